@@ -1,0 +1,1 @@
+"""The built-in drivers. They register through the `steer` entry-point group, like any other."""

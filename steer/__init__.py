@@ -1,0 +1,1 @@
+"""A steered time scale from an ensemble of atomic clocks."""

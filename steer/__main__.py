@@ -1,0 +1,3 @@
+from steer.cli import main
+
+main(prog_name="steer")

@@ -1,0 +1,1 @@
+"""The one loop: read, screen, estimate, decide, limit, record, apply."""

@@ -1,0 +1,1 @@
+"""Reading clock records and writing results."""
