@@ -44,6 +44,8 @@ class Frame:
     """Per clock, its phase at the point of measurement less the reference; NaN where unknown."""
     recorded: bool = False
     """`values` were formed from `truth`, with a placeholder wherever that is NaN."""
+    absent: bool = False
+    """There is such a placeholder in this frame."""
     notices: Sequence[Notice] = ()
 
 

@@ -66,7 +66,9 @@ def parse_weights(value: Any) -> Weights:
     except ValueError:
         seconds = math.nan
     if not 1e-6 <= seconds <= 1e12:
-        raise ValueError(f"{value!r} is not short, long, balanced, a positive duration, or a weight per clock")
+        raise ValueError(
+            f"{value!r} is not short, long, balanced, a positive duration, or a weight per clock"
+        )
     return seconds
 
 

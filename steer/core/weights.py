@@ -1,0 +1,42 @@
+"""The weight vector q."""
+
+import numpy as np
+
+from steer.core.model import Array
+
+
+def _inverse_variance(variances: Array) -> Array:
+    weights = variances.min() / variances
+    return np.asarray(weights / weights.sum())
+
+
+def weights_at(levels: Array, tau: float) -> Array:
+    """Theorem 3: the weights that are best at the averaging time `tau`."""
+    return _inverse_variance(np.array([1, tau**2 / 6, 13 * tau**4 / 360]) @ levels**2)
+
+
+def short_weights(levels: Array) -> Array:
+    """Theorem 3's limit for short averaging times."""
+    return _inverse_variance(levels[0] ** 2)
+
+
+def long_weights(levels: Array) -> Array:
+    """Theorem 3's limit for long averaging times: the caesiums if there are any, else by sigma3."""
+    if (levels[2] > 0).all():
+        return _inverse_variance(levels[2] ** 2)
+    return _inverse_variance(np.where(levels[2] > 0, np.inf, levels[1] ** 2))
+
+
+def capped(weights: Array, cap: float) -> Array:
+    """Normalised weights, none above `cap`; equal weights where too few clocks have any to meet it."""
+    shares = weights / weights.sum()
+    if shares.max() <= cap:
+        return shares
+    weighted = weights > 0
+    if weighted.sum() * cap <= 1 + 1e-12:
+        return np.asarray(weighted / weighted.sum())
+    full = np.zeros(len(weights), bool)
+    while (over := shares > cap).any():
+        full |= over
+        shares = np.where(full, cap, weights * (1 - cap * full.sum()) / weights[~full].sum())
+    return shares

@@ -1,0 +1,52 @@
+"""Every decision that the loop takes, as a record."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+# The kinds that need nobody's attention. Any other is a warning, a driver's own included.
+ROUTINE_KINDS = frozenset(
+    {
+        "started", "stopped", "reloaded", "founded", "aligned", "steady", "joining", "admitted", "agreement",
+        "readings-back", "link-back", "recovered", "adopted", "reconciled", "unsaturated", "operator",
+        "instrument-back", "storage-back",
+    }
+)  # fmt: skip
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    t: float
+    kind: str
+    message: str
+    """What was seen."""
+    action: str | None = None
+    """What was done about it."""
+    clock: str | None = None
+    size: float | None = None
+    instrument: str | None = None
+    user: str | None = None
+
+    def as_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if value is not None}
+
+
+class EventLog:
+    """Collects one cycle's events, and keeps the loop's time."""
+
+    def __init__(self, clocks: tuple[str, ...]) -> None:
+        self.clocks = clocks
+        self.t = 0.0
+        """Seconds from the first cycle."""
+        self.pending: list[Event] = []
+
+    def add(
+        self, kind: str, message: str, action: str | None, clock: int | None = None, size: float | None = None
+    ) -> None:
+        name = None if clock is None else self.clocks[clock]
+        finite = float(size) if size is not None and math.isfinite(size) else None
+        self.pending.append(Event(self.t, kind, message, action, name, finite))
+
+    def take(self) -> list[Event]:
+        taken, self.pending = self.pending, []
+        return taken

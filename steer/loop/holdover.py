@@ -1,0 +1,85 @@
+"""The cycles in which the filter is given nothing: no readings, or readings that cannot be believed."""
+
+import numpy as np
+
+from steer.core.filter import EnsembleFilter
+from steer.core.model import PHASE, Array
+from steer.loop.events import EventLog
+from steer.loop.links import QUIET_CYCLES
+from steer.units import format_duration, format_phase
+
+_COAST = "outputs coast on their predicted frequency and drift"
+# How long to wait for noisier clocks to show which of two good ones is wrong.
+_PATIENCE = 10
+
+
+class Holdover:
+    def __init__(self, estimator: EnsembleFilter, log: EventLog) -> None:
+        self._filter, self._log = estimator, log
+        self._interval = estimator.model.interval
+        self.cycles = 0
+        """Since the last update."""
+        self.reason = ""
+        self.rivals: tuple[int, int] | None = None
+        self.disputed = 0.0
+        """How far apart the rivals were, if so far that only their coming back can end the dispute."""
+        self.hold_until = 0.0
+        self._announced = 0
+        self._quiet = 0
+
+    @property
+    def patient(self) -> bool:
+        return self.rivals is None or self.cycles < _PATIENCE
+
+    @property
+    def settled(self) -> bool:
+        return not self._announced
+
+    def coast(self, reason: str) -> None:
+        self.cycles += 1
+        self.reason = reason
+        self._quiet = 0
+        if self.cycles >= max(4 * self._announced, 1):
+            uncertainty = float(np.sqrt(self._filter.variances()[PHASE].max()))
+            span = format_duration(self.cycles * self._interval)
+            seen = f"{reason} for {span}; outputs are uncertain by up to {format_phase(uncertainty)}"
+            self._log.add("holdover", seen, _COAST, size=uncertainty)
+            self._announced = self.cycles
+
+    def dispute(self, rivals: tuple[int, int], size: float, latch: bool, cycles: int = 0) -> None:
+        """Two clocks disagree by `size`, and nothing shows which is wrong. Hold for at least `cycles`."""
+        if self.rivals is None:
+            first, second = (self._log.clocks[clock] for clock in rivals)
+            seen = (
+                f"{first} and {second} disagree by {format_phase(abs(size))}; which is wrong is undecidable"
+            )
+            action = "holding until they agree, another clock decides, or the operator excludes one"
+            self._log.add("undecidable", seen, action, size=abs(size))
+            self.rivals = rivals
+        if latch and not self.disputed:
+            self.disputed = abs(size)
+        self.hold_until = max(self.hold_until, self._log.t + cycles * self._interval)
+        self._filter.open_covariance()
+
+    def still_disputed(self, residuals: Array) -> bool:
+        """The gate widens while the loop holds, and would in the end let any jump through."""
+        if self.rivals is None:
+            return False
+        apart = abs(residuals[self.rivals[0]] - residuals[self.rivals[1]])
+        return self._log.t < self.hold_until or bool(0 < self.disputed < 2 * apart)
+
+    def drop_dispute(self) -> None:
+        self.rivals, self.disputed, self.hold_until = None, 0.0, 0.0
+
+    def end(self) -> int:
+        """Note an update, and return the number of cycles that went without one."""
+        if self.rivals is not None:
+            self._log.add("agreement", "the dispute is settled", "steering again")
+            self.drop_dispute()
+        if self._announced:
+            self._quiet += 1
+            if self._quiet == QUIET_CYCLES:
+                self._log.add("recovered", f"usable readings in the last {QUIET_CYCLES} cycles", "steering")
+                self._announced = 0
+        missed, self.cycles = self.cycles, 0
+        return missed

@@ -1,0 +1,84 @@
+"""Where the scale starts: at the weighted mean of the clocks as they are running, or at `align_to`."""
+
+import numpy as np
+
+from steer.core.filter import EnsembleFilter
+from steer.core.model import FREQUENCY, PHASE, Array, Mask
+from steer.loop.events import EventLog
+from steer.loop.membership import Membership
+from steer.site.resolved import Site
+
+# A frequency takes time to measure: the scale is tied to that of `align_to` for this many probations.
+_ALIGNMENT = 5
+_ATTEMPTS = 3
+
+
+class Origin:
+    def __init__(self, site: Site, estimator: EnsembleFilter, members: Membership, log: EventLog) -> None:
+        self._filter, self._members, self._log = estimator, members, log
+        control = site.file.control
+        self.anchor = site.clocks.index(control.align_to) if control.align_to else None
+        self._probation = site.file.screening.probation
+        self.trust_steady = control.start == "steady"
+        self.founded = False
+        self.age = 0
+        """Updates since the founding, counted while `young`."""
+        self.young = True
+        self.aligning = False
+        self.anchor_offset = 0.0
+        self._attempts = 0
+
+    def found(self, founders: Mask, residuals: Array, corrections: Array, offsets: Array) -> None:
+        """Start the scale. The filter's weights are already the founders'."""
+        estimator, members = self._filter, self._members
+        estimator.phases[founders] += residuals[founders]
+        estimator.clocks[FREQUENCY] = -offsets
+        steered = estimator.phases + corrections
+        start = estimator.weights @ steered if self.anchor is None else steered[self.anchor]
+        estimator.phases -= start
+        members.member[:] = founders & ~members.excluded
+        self.trust_steady &= bool(founders.all())
+        if self.trust_steady:
+            members.needs_phase[:] = members.needs_frequency[:] = False
+            members.drift_doubt[:] = 0.0
+            members.note_update(founders, founders)
+            estimator.covariance = None
+        self.founded, self.young, self.age = True, True, 0
+        self.aligning = self.anchor is not None
+        self.anchor_offset = 0.0 if self.anchor is None else float(offsets[self.anchor])
+        where = "their weighted mean" if self.anchor is None else self._log.clocks[self.anchor]
+        self._log.add("founded", f"first readings of {founders.sum()} clocks", f"the scale starts at {where}")
+
+    def tend(self, corrections: Array) -> None:
+        """After each update while the scale is young."""
+        self.age += 1
+        estimator, anchor = self._filter, self.anchor
+        if self.aligning and anchor is not None:
+            if self._members.member[anchor]:
+                phase = estimator.phases[anchor] + corrections[anchor] if self.age == 2 else 0.0
+                change = np.zeros(3)
+                change[[PHASE, FREQUENCY]] = phase, estimator.clocks[FREQUENCY, anchor] + self.anchor_offset
+                estimator.move_scale(change)
+            if not self._members.member[anchor] or self.age >= _ALIGNMENT * self._probation:
+                self.aligning = False
+                self._log.add("aligned", "the scale has this clock's frequency", "it now runs free", anchor)
+        self.young = self.aligning or self.age < self._probation
+
+    def doubts_steady_start(self) -> bool:
+        """An early frequency fault under `start: steady` is likelier a frequency that was never learnt."""
+        return self.trust_steady and self.age < self._probation
+
+    def start_over(self, why: str) -> bool:
+        """Discard a start that rested on bad readings, unless that has been tried too often."""
+        if self._attempts == _ATTEMPTS:
+            return False
+        self._attempts += 1
+        members = self._members
+        members.needs_phase[:] = members.needs_frequency[:] = True
+        members.verified[:] = False
+        members.drift_doubt[:] = np.nan
+        self.founded = self.trust_steady = False
+        self._filter.covariance = None
+        self._filter.open_covariance()
+        self._log.add("restarted", why, "acquiring the clocks afresh")
+        return True

@@ -1,0 +1,276 @@
+"""Screen and estimate: from one cycle's free-running readings to each clock's offset from the scale."""
+
+import numpy as np
+
+from steer.core import consistency
+from steer.core.balance import Balancer
+from steer.core.filter import EnsembleFilter
+from steer.core.model import DRIFT, FREQUENCY, PHASE, Array, Mask
+from steer.loop.accumulators import Accumulators, Alarm
+from steer.loop.design import Design
+from steer.loop.events import EventLog
+from steer.loop.holdover import Holdover
+from steer.loop.links import Links
+from steer.loop.membership import Membership
+from steer.loop.origin import Origin
+from steer.loop.verdicts import Verdicts
+from steer.plugin.rack import Frame
+
+# "Unknown" is this many standard deviations: enough to forget, and little enough to keep the digits.
+_UNKNOWN = 1e3
+# The drift to expect of a clock that has never been seen, per second: about 1e-12 a day.
+_NEW_DRIFT = 1e-17
+_GROSS_SIGMAS = 100
+
+
+class Tracker:
+    def __init__(self, design: Design, corrections: Array, offsets: Array, log: EventLog) -> None:
+        """`corrections` and `offsets` are the steering's own arrays, which are only read."""
+        model, screening, steady = design.model, design.site.file.screening, design.steady
+        self._design, self._log, self._size = design, log, model.size
+        self._corrections, self._offsets = corrections, offsets
+        self.filter = EnsembleFilter(model, steady, design.weights)
+        self.filter.open_covariance()
+        self.members = Membership(model.size, screening.probation, log)
+        self.sums = Accumulators(model.size, screening.noise_tolerance)
+        self.links = Links(design.site, model, log)
+        self.holdover = Holdover(self.filter, log)
+        self.origin = Origin(design.site, self.filter, self.members, log)
+        self.balancer = Balancer(design.balance.common, self.filter) if design.balanced else None
+
+        inverse = steady.differences.T @ np.linalg.solve(steady.innovation_covariance, steady.differences)
+        self.sigmas = inverse.diagonal() ** -0.5
+        self.verdicts = Verdicts(self.filter, self.members, self.sums, self.sigmas, log)
+        self._solution = steady.network.solution
+        self._scoring = consistency.scoring(inverse) @ self._solution
+        self._closure = steady.network.closure if len(steady.network.loop_rows) else None
+        self._quiet_sum = self.sums.quiet_sum(model.size)
+        self._voters = b""
+        self._blocks = 0
+        self._was_steady = False
+        self.steady = False
+        """The last cycle ran on Theorem 1's gains."""
+        self.measured = np.full(model.size, np.nan)
+        """In a cycle that did not: each free-running clock as it was read, less the scale."""
+        self.resumed_after = 0
+        """The length of the holdover that the last cycle ended, if it was not a steady one."""
+
+    def step(self, frame: Frame, readings: Array, withheld: Mask | None) -> None:
+        """After `filter.predict`. `withheld` clocks' readings hold an unknown correction."""
+        estimator, sums = self.filter, self.sums
+        innovations = estimator.innovations(readings)
+        frozen = self.links.frozen(frame)
+        self.steady = False
+        if estimator.covariance is None and frozen is None and withheld is None and not frame.absent:
+            scores = self._scoring.dot(innovations, sums.slot)
+            quiet = scores.dot(scores) < self._quiet_sum
+            self.steady = (quiet or bool((np.abs(scores) <= sums.gates).all())) and (
+                self._closure is None
+                or np.abs(self._closure.dot(innovations)).max() <= self.links.closure_gate
+            )
+        if self.steady:
+            estimator.update_steady(innovations)
+            sums.commit(not quiet)
+            if self.balancer:
+                self._balance(self._solution.dot(innovations), 1)
+        elif not self._step_varying(frame, innovations, frozen, withheld):
+            return
+        if sums.alarm:
+            self._answer(sums.alarm)
+        if self.origin.young and self.origin.founded:
+            self.origin.tend(self._corrections)
+        if sums.blocks != self._blocks:
+            self._blocks = sums.blocks
+            self.verdicts.remember()
+
+    def relearn_phase(self, clock: int, cause: str) -> None:
+        """Between cycles: the clock's phase has moved by an unknown amount."""
+        self.members.relearn(clock, cause, frequency=False)
+        self.filter.open_covariance()
+
+    def set_excluded(self, clock: int, excluded: bool) -> None:
+        self.members.excluded[clock] = excluded
+        self.members.demote(clock, "exclusion")
+        self.holdover.drop_dispute()
+        self.filter.open_covariance()
+
+    def _step_varying(self, frame: Frame, innovations: Array, frozen: Mask | None, held: Mask | None) -> bool:
+        """Lemma 1, on whatever part of the readings is sound. False if there is none."""
+        estimator, members, origin = self.filter, self.members, self.origin
+        if estimator.covariance is None:
+            members.last_used[:] = self._log.t - estimator.model.interval
+            estimator.leave_steady()
+        withheld = np.zeros(self._size, bool) if held is None else held
+        importance = members.member * (1e-3 + self._design.weights) + 1e-7
+        network, present, residuals = self.links.resolve(frame, innovations, frozen, importance)
+        present = present & ~withheld
+        self.measured[:] = np.nan
+        self.resumed_after = 0
+        self.holdover.cycles += frame.elapsed - 1
+        if present.sum() < 2:
+            self.holdover.coast("frozen readings" if self.links.frozen_clocks.any() else "no usable readings")
+            return False
+        covariance = estimator.open_covariance()[PHASE, :-1, PHASE] + network.covariance
+
+        sifting = None
+        if not origin.founded or members.learning[members.member].any():
+            checked, voters = np.zeros_like(present), self._founders(present, residuals)
+        else:
+            sifting = self._screen(residuals, covariance, present & ~members.learning)
+            if not origin.founded:
+                return self._step_varying(frame, innovations, frozen, held)
+            checked = sifting.accepted
+            voters = members.voters(checked)
+        if not voters.any():
+            self.holdover.coast(self._why_no_voters())
+            return False
+        members.note_presence(present, self.links.frozen_clocks, withheld)
+        self._vote(voters)
+        if not origin.founded:
+            origin.found(present, residuals, self._corrections, self._offsets)
+            residuals[:] = 0.0
+            self.steady = self._was_steady = origin.trust_steady
+            if self.steady:
+                return True
+        residuals -= estimator.weights @ residuals
+        self.measured[present] = (estimator.phases + residuals)[present]
+
+        learnt = present & members.learning
+        for clock in map(int, np.flatnonzero(learnt)):
+            self._learn(
+                clock, residuals[clock], covariance[clock, clock] + covariance.diagonal()[voters].max()
+            )
+        residuals[learnt] = 0.0
+        if (used := checked | learnt).sum() > 1:
+            estimator.update(np.flatnonzero(used), residuals, network.covariance)
+        members.note_update(checked, learnt)
+        self.resumed_after = self.holdover.end()
+        if sifting is not None:
+            self._digest(sifting, residuals, voters)
+        return True
+
+    def _founders(self, present: Mask, residuals: Array) -> Mask:
+        """The voters of the first two cycles, in which nothing can be checked yet."""
+        members, origin = self.members, self.origin
+        if origin.founded and (present & members.member).any():
+            for clock in map(int, np.flatnonzero(members.member & ~present)):
+                members.demote(clock, "absence")
+            return present & members.member
+        members.needs_phase[:] = members.needs_frequency[:] = True
+        origin.founded = False
+        return present & ~members.excluded & (origin.anchor is None or present[origin.anchor])
+
+    def _screen(self, residuals: Array, covariance: Array, witnesses: Mask) -> consistency.Sifting:
+        members, holdover, gates = self.members, self.holdover, self.sums.gates
+        trusted = members.member.copy()
+        trusted[list(self.verdicts.suspects)] = False
+        first_test = not members.verified.any() or (self.origin.trust_steady and self.origin.age == 1)
+        sifting = consistency.sift(residuals, covariance, witnesses, gates, trusted, holdover.patient)
+        if sifting.rivals is not None:
+            first, second = sifting.rivals
+            if not (first_test and self.origin.start_over("the first readings contradict each other")):
+                gross = abs(sifting.scores[first]) > 2 * gates[first]
+                holdover.dispute(sifting.rivals, residuals[first] - residuals[second], latch=gross)
+            return sifting
+        if holdover.rivals and witnesses.sum() == 2 == witnesses[list(holdover.rivals)].sum():
+            if holdover.still_disputed(residuals):
+                return consistency.Sifting(np.zeros_like(witnesses), sifting.scores, sifting.sigmas)
+        self.verdicts.clear(sifting.accepted)
+        for clock in map(int, np.flatnonzero(witnesses & ~sifting.accepted)):
+            size, sigma = consistency.departure(residuals, covariance, sifting.accepted, clock)
+            # Two readings give a frequency, so an outlier in either shows only now, in the third.
+            gross = first_test and (abs(size) > _GROSS_SIGMAS * sigma or self.origin.trust_steady)
+            if gross and self.origin.start_over("the first readings contradict each other"):
+                break
+            self.verdicts.reject(clock, size, sigma)
+        return sifting
+
+    def _why_no_voters(self) -> str:
+        if self.holdover.rivals:
+            return "an undecidable disagreement of " + " and ".join(
+                self._log.clocks[clock] for clock in self.holdover.rivals
+            )
+        if not self.origin.founded and self.origin.anchor is not None:
+            return f"no reading of {self._log.clocks[self.origin.anchor]} (align_to)"
+        return "no reading of any clock that may carry the scale"
+
+    def _vote(self, voters: Mask) -> None:
+        estimator = self.filter
+        if (key := voters.tobytes() + estimator.noise_factors.tobytes()) != self._voters:
+            self._voters = key
+            estimator.set_weights(self._design.weights_among(voters, estimator.noise_factors))
+            if not self.balancer:
+                # Phase and frequency carry over, but the scale's drift is always its members' own.
+                estimator.move_scale(np.array([0.0, 0.0, estimator.weights @ estimator.clocks[DRIFT]]))
+
+    def _learn(self, clock: int, residual: float, variance: float) -> None:
+        """Take a reading at its word: for the phase, or, with the one before, for the frequency."""
+        estimator, members = self.filter, self.members
+        unknown = _UNKNOWN * np.sqrt(variance)
+        direction = np.array([1.0, 0.0, 0.0])
+        if members.needs_phase[clock]:
+            members.needs_phase[clock] = False
+            if np.isnan(members.last_used[clock]) and not members.member[clock]:
+                members.causes[clock] = "joining"
+                self._log.add("joining", "its first reading", "on probation; the scale does not move", clock)
+        else:
+            direction[FREQUENCY] = 1 / (self._log.t - members.last_used[clock])
+            members.needs_frequency[clock] = False
+            if estimator.model.masers[clock]:
+                doubt = np.nan_to_num(members.drift_doubt[clock], nan=_NEW_DRIFT)
+                estimator.widen(clock, np.array([0, 0, min(doubt, unknown * direction[FREQUENCY] ** 2)]))
+            members.drift_doubt[clock] = 0.0
+        estimator.clocks[:, clock] += residual * direction
+        estimator.widen(clock, unknown * direction)
+
+    def _digest(self, sifting: consistency.Sifting, residuals: Array, voters: Mask) -> None:
+        """What follows an update on screened readings."""
+        estimator, members = self.filter, self.members
+        self.sums.slot[:] = sifting.scores
+        self.sums.commit(urgent=True)
+        if self.balancer:
+            # An innovation far wider than the steady gains expect would move the scale by too much.
+            cycles = self.resumed_after + 1
+            shrink = np.minimum(1, np.sqrt(2 * cycles) * self.sigmas / sifting.sigmas)
+            self._balance(residuals * shrink, cycles, voters)
+        if (estimator.noise_factors != 1).any() or members.noisy.any():
+            self.verdicts.follow_noise(sifting.accepted)
+        if (due := members.due()).any():
+            variances, share = estimator.variances()[FREQUENCY], self._design.weights**2
+            excess = variances - 1.3 * estimator.steady_variances()[FREQUENCY] * estimator.noise_factors**2
+            members.admit(due, share * excess, 0.5 * float(share * voters @ variances))
+        complete = sifting.accepted.all() and (voters == members.member).all()
+        if complete and members.settled and self.holdover.settled and not self.links.troubled:
+            estimator.settle()
+            if estimator.covariance is None and not self._was_steady:
+                self._was_steady = True
+                self._log.add("steady", "the filter has converged", "on the steady-state gains")
+
+    def _balance(self, innovations: Array, cycles: int, voters: Mask | None = None) -> None:
+        assert self.balancer is not None
+        centred = innovations - self.filter.weights.dot(innovations)
+        self.balancer.step(centred * (self.members.member if voters is None else voters), cycles)
+
+    def _answer(self, alarm: Alarm) -> None:
+        """Accumulated evidence has crossed its threshold."""
+        estimator, members = self.filter, self.members
+        if self.steady:
+            members.last_used[:] = self._log.t
+        witnesses = members.recent & members.verified & ~members.learning
+        second, first = (int(clock) for clock in np.argsort(np.abs(alarm.scores) + 1e9 * witnesses)[-2:])
+        if not alarm.noisy and self.origin.doubts_steady_start():
+            self.origin.start_over("the clocks' frequencies are too far apart for start: steady")
+        elif witnesses.sum() == 2 and members.member[witnesses].all():
+            size = (
+                self.sigmas[first] * np.sqrt(alarm.scores[first])
+                if alarm.noisy
+                else (self.sigmas[first] * alarm.scores[first] * np.sqrt(alarm.window / 2))
+            )
+            self.holdover.dispute((first, second), size, latch=False, cycles=2 * alarm.window)
+        else:
+            if witnesses.sum() == 2 and members.member[first]:
+                first = second
+            rest = (estimator.weights > 0) & (np.arange(self._size) != first)
+            weights = self._design.weights_among(rest, estimator.noise_factors) if rest.any() else None
+            self.verdicts.accumulated(first, alarm, weights)
+        self.sums.forget()

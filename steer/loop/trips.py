@@ -1,0 +1,136 @@
+"""When steering itself has become unsafe: warn, then freeze that actuator until an operator clears it."""
+
+from collections import deque
+
+import numpy as np
+
+from steer.core.model import FREQUENCY, Array
+from steer.loop.events import EventLog
+from steer.loop.steering import Steering
+from steer.loop.tracker import Tracker
+from steer.site.resolved import Site
+from steer.units import format_phase
+
+_RESPONSE_CYCLES = 40
+_WARN_SIGMAS, _TRIP_SIGMAS = 4.0, 6.0
+_WARN_SHARE = 0.8
+
+
+class Trips:
+    def __init__(self, site: Site, steering: Steering, tracker: Tracker, log: EventLog) -> None:
+        self._steering, self._tracker, self._log = steering, tracker, log
+        layout = site.layout
+        size = len(layout.clocks)
+        self._actuated, self._after = layout.actuated, layout.measured_after
+        self._interval, self._resolutions = layout.interval, layout.resolutions
+        self._patience = site.file.screening.probation
+        self._max_correction = site.limit("max_correction")
+        self.bounded = bool(np.isfinite(self._max_correction).any())
+        self.tripped = np.zeros(size, bool)
+        self.count = 0
+        self.reasons = np.full(size, "", dtype=object)
+        self.correction_origin = np.zeros(size)
+        """`max_correction` counts from here: zero, or the correction when a trip was last cleared."""
+        self.saturated = np.zeros(size, bool)
+        self.watching = False
+        self._at_limit = np.zeros(size, int)
+        self._off_limit = np.zeros(size, int)
+        self._error_then = np.zeros(size)
+        self._near_correction = np.zeros(size, bool)
+        self._unresponsive = np.zeros(size, int)
+        self._history: deque[Array] = deque(maxlen=_RESPONSE_CYCLES)
+        self._history_t = -np.inf
+
+    def trip(self, clock: int, reason: str, size: float) -> None:
+        if not self.tripped[clock]:
+            self.tripped[clock], self.reasons[clock] = True, reason
+            self.count += 1
+            self._log.add(
+                "trip", reason, "its actuator is frozen until the operator clears the trip", clock, size
+            )
+
+    def clear(self, clock: int) -> None:
+        self.tripped[clock], self.reasons[clock] = False, ""
+        self.count = int(self.tripped.sum())
+        self.correction_origin[clock] = self._steering.corrections[clock]
+        self._near_correction[clock] = False
+        self._unresponsive[clock] = self._at_limit[clock] = 0
+        self._history.clear()
+
+    def check_corrections(self) -> None:
+        used = np.abs(self._steering.corrections - self.correction_origin) / self._max_correction
+        for clock in map(int, np.flatnonzero((used > _WARN_SHARE) & ~self.tripped)):
+            limit = self._max_correction[clock]
+            seen = f"steering has added {format_phase(used[clock] * limit)}; max_correction is {format_phase(limit)}"
+            if not self._near_correction[clock]:
+                self._near_correction[clock] = True
+                self._log.add("trip-warning", seen, "it trips at the limit", clock, used[clock] * limit)
+            elif used[clock] > 1:
+                self.trip(clock, seen, used[clock] * limit)
+
+    def check_saturation(self) -> None:
+        """An output that sits at its largest offset and still moves away from the scale has run away."""
+        steering, limits = self._steering, self._steering.limiter.max_offset
+        pinned = (np.abs(steering.wanted) > limits) & (
+            np.abs(steering.offsets) >= 0.999 * limits - self._resolutions
+        )
+        pinned &= ~self.tripped
+        if not (self.watching or pinned.any()):
+            return
+        errors = np.abs(self._tracker.filter.phases + steering.corrections)
+        self._off_limit = np.where(pinned, 0, self._off_limit + 1)
+        self._at_limit = np.where(pinned, self._at_limit + 1, self._at_limit * (self._off_limit < 5))
+        for clock in map(int, np.flatnonzero(pinned & ~self.saturated)):
+            seen = f"it needs {steering.wanted[clock]:.3g}, beyond its limit of {limits[clock]:g}"
+            action = "slewing at the limit; an actuator trips if its output runs away meanwhile"
+            self._log.add("saturated", seen, action, clock, steering.wanted[clock])
+        for clock in map(int, np.flatnonzero(self.saturated & (self._off_limit >= self._patience))):
+            if not self.tripped[clock]:
+                self._log.add("unsaturated", "its offset is within its limit again", "steering", clock)
+        self.saturated = (self.saturated | pinned) & (self._off_limit < self._patience)
+        self.watching = bool(self.saturated.any())
+        # A jump while slewing also adds to the error, but only a runaway adds to it cycle after cycle.
+        receding = np.sign(steering.offsets) * (self._tracker.filter.clocks[FREQUENCY] + steering.offsets) < 0
+        self._at_limit[pinned & ~receding] = 0
+        self._error_then = np.where(self._at_limit <= 1, errors, self._error_then)
+        grown = errors - self._error_then > 10 * self._tracker.sigmas * np.sqrt(self._patience)
+        for clock in map(int, np.flatnonzero((self._at_limit >= self._patience) & grown & self._actuated)):
+            seen = f"runaway: at its largest offset, the output is {format_phase(errors[clock])} away and receding"
+            self.trip(clock, seen, errors[clock])
+
+    def check_response(self) -> None:
+        """Does each troubled clock's free-running phase depend on what it is sent? It must not."""
+        tracker = self._tracker
+        if self._log.t - self._history_t > 1.5 * self._interval:
+            self._history.clear()
+        self._history_t = self._log.t
+        self._history.append(np.array([tracker.measured, self._steering.corrections]))
+        troubled = self._after & ~tracker.members.member & ~self.tripped
+        self._unresponsive[~troubled] = 0
+        if len(self._history) < 10 or not troubled.any():
+            return
+        bends = np.diff(np.array(self._history), n=2, axis=0)
+        for clock in map(int, np.flatnonzero(troubled)):
+            slope, significance = _regress(bends[:, 1, clock], bends[:, 0, clock])
+            if slope > -0.5 or significance < _WARN_SIGMAS:
+                continue
+            self._unresponsive[clock] += 1
+            what = "has the wrong sign" if slope < -1.5 else "has no effect"
+            seen = f"its actuator {what}: the output moves by {1 + slope:.2f} times what is commanded"
+            if self._unresponsive[clock] == 1:
+                self._log.add("trip-warning", seen, "it trips if this is confirmed", clock, 1 + slope)
+            elif self._unresponsive[clock] > 3 and significance > _TRIP_SIGMAS:
+                self.trip(clock, seen, 1 + slope)
+
+
+def _regress(cause: Array, effect: Array) -> tuple[float, float]:
+    """The slope of a straight-line fit, and its size in standard errors."""
+    known = np.isfinite(effect)
+    if known.sum() < 8:
+        return 0.0, 0.0
+    cause, effect = cause[known] - cause[known].mean(), effect[known] - effect[known].mean()
+    if not (spread := cause @ cause) > 0:
+        return 0.0, 0.0
+    slope = cause @ effect / spread
+    scatter = np.sum((effect - slope * cause) ** 2) / (len(cause) - 2)
+    return float(slope), float(abs(slope) * np.sqrt(spread / max(scatter, 1e-60)))

@@ -1,0 +1,81 @@
+"""Finding drivers. Built-in ones come through the same entry-point group as anyone's."""
+
+import difflib
+import inspect
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+
+import pluggy
+
+from steer.errors import InputError
+from steer.plugin import hooks
+from steer.plugin.hooks import Driver
+from steer.plugin.instrument import Actuator, Counter, Switch
+from steer.plugin.rack import Rack
+
+_BUILT_IN = "steer_drivers."
+
+
+@dataclass
+class Registry:
+    drivers: dict[str, Driver] = field(default_factory=dict)
+    origins: dict[str, str] = field(default_factory=dict)
+    """The plugin that each driver came from."""
+    problems: list[str] = field(default_factory=list)
+
+    def get(self, name: str) -> Driver:
+        if name in self.drivers:
+            return self.drivers[name]
+        close = difflib.get_close_matches(name.lower(), self.drivers, n=1)
+        hints = [f"did you mean {close[0]!r}?" if close else "`steer drivers` lists them", *self.problems]
+        raise InputError(f"no driver is named {name!r}; {'; '.join(hints)}")
+
+
+@cache
+def discover() -> Registry:
+    """Every installed driver. A broken plugin, or a second claim to a name, is a problem and no more."""
+    registry = Registry()
+    # Built-in drivers go first, so that installing a package never changes what a site file means.
+    for entry in sorted(
+        entry_points(group=hooks.GROUP), key=lambda e: (not e.value.startswith(_BUILT_IN), e.name)
+    ):
+        origin = f"{entry.name} ({entry.dist.name if entry.dist else entry.value})"
+        try:
+            offered = _load(entry)
+        except (Exception, SystemExit) as error:  # a third party's code
+            registry.problems.append(f"plugin {origin} is broken: {type(error).__name__}: {error}")
+            continue
+        for driver in offered:
+            if defect := _defect(driver):
+                registry.problems.append(f"plugin {origin} is broken: {defect}")
+            elif driver.name in registry.drivers:
+                owner = registry.origins[driver.name]
+                registry.problems.append(
+                    f"plugin {origin} duplicates the driver {driver.name} of {owner}; ignored"
+                )
+            else:
+                registry.drivers[driver.name], registry.origins[driver.name] = driver, origin
+    return registry
+
+
+def _load(entry: EntryPoint) -> list[Driver]:
+    # A manager each, so that one plugin's exception cannot cut short the call to another.
+    manager = pluggy.PluginManager(hooks.GROUP)
+    manager.add_hookspecs(hooks)
+    manager.register(entry.load(), entry.name)
+    manager.check_pending()
+    offered = [driver for drivers in manager.hook.steer_drivers() for driver in drivers]
+    if not offered:
+        raise LookupError("it offers no driver; is steer_drivers() marked with @hookimpl?")
+    return offered
+
+
+def _defect(driver: object) -> str | None:
+    if not (isinstance(driver, type) and issubclass(driver, Counter | Switch | Actuator | Rack)):
+        return f"{driver!r} is not a subclass of Counter, Switch or Actuator"
+    if inspect.isabstract(driver):
+        return f"{driver.__name__} lacks {', '.join(sorted(driver.__abstractmethods__))}"
+    if not all(isinstance(getattr(driver, key, None), str) for key in ("name", "summary")):
+        return f"{driver.__name__} needs a name and a summary"
+    return None

@@ -1,0 +1,49 @@
+"""What a driver's emulator implements: an instrument's wire protocol, in front of simulated clocks."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+
+@dataclass(frozen=True, slots=True)
+class Pulse:
+    number: int
+    """Pulse periods since the bench started."""
+    readings: Mapping[str | None, float]
+    """Per channel, in seconds and signed: the stop pulse less the start pulse. NaN for no signal."""
+
+
+class Bench(Protocol):
+    """What one emulated instrument is wired to. Any thread may use it."""
+
+    period: float
+    """Seconds between pulses: 1, or less where the site's interval is short."""
+    offset: float
+    """An actuator's setting. Assigning to it steers the clock."""
+    route: str | None
+    """A switch's position. Assigning to it changes what the counter behind it reads."""
+
+    def next_pulse(self) -> Pulse:
+        """For a counter: wait for the next pulse."""
+
+
+class Emulator(ABC):
+    serial: ClassVar[bool] = False
+    """The real instrument has a serial port, so it is served on a pseudo-terminal by default."""
+
+    def __init__(self, options: Any, bench: Bench) -> None:
+        """`options` are the driver's."""
+        self.options, self.bench = options, bench
+
+    @abstractmethod
+    def respond(self, command: str) -> str:
+        """Carry out one line, and return all that goes on the wire for it, terminators included."""
+
+    def stream(self) -> str | None:
+        """For an instrument that talks unasked: wait for its next output. None if it never does."""
+        return None
+
+    def overrides(self) -> dict[str, Any]:
+        """Options that the driver needs in order to talk to this emulator."""
+        return {}

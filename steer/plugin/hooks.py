@@ -1,0 +1,21 @@
+"""The one hook. A plugin is a module named in the entry-point group `steer` that implements it."""
+
+from collections.abc import Sequence
+
+import pluggy
+
+from steer.plugin.instrument import Instrument
+from steer.plugin.rack import Rack
+
+GROUP = "steer"
+
+Driver = type[Instrument] | type[Rack]
+
+hookspec = pluggy.HookspecMarker(GROUP)
+hookimpl = pluggy.HookimplMarker(GROUP)
+
+
+@hookspec
+def steer_drivers() -> Sequence[Driver]:
+    """Return the driver classes that this plugin offers. Open nothing."""
+    raise NotImplementedError

@@ -1,0 +1,119 @@
+"""What must hold between the parts of a site file."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from steer.core.pairs import pair_matrix, spanning_forest
+from steer.site import schema
+from steer.site.document import Key
+from steer.site.schema import Measurement, SiteFile
+from steer.site.validation import Problem, suggest
+
+_SIZED_FAULTS = (*schema.CLOCK_FAULTS, "outlier", "reading-step", "actuator-changed")
+
+
+def measurements_of(file: SiteFile) -> list[Measurement]:
+    """Those given, or every clock against the last one."""
+    *others, last = file.clocks
+    if file.measurements is not None:
+        return file.measurements
+    return [Measurement(plus=name, minus=last) for name in others]
+
+
+def find_problems(file: SiteFile) -> Iterator[Problem]:
+    for check in (_clocks, _control, _measurements, _simulation):
+        yield from check(file)
+
+
+def find_warnings(file: SiteFile) -> Iterator[Problem]:
+    cap, weights = file.control.max_weight, file.control.weights
+    count = len(file.clocks)
+    if isinstance(weights, dict):
+        count = sum(weight > 0 for weight in weights.values())
+    elif weights == "long":
+        count = sum(clock.type == "caesium" for clock in file.clocks.values()) or count
+    if cap and cap * count < 1 - 1e-9:
+        yield (
+            ("control", "max_weight"),
+            f"{count} weighted clocks cannot all stay under {cap:g}; they share equally",
+        )
+
+
+def _unknown_clock(file: SiteFile, key: Key, name: str | None) -> Iterator[Problem]:
+    if name is not None and name not in file.clocks:
+        yield key, f"no clock is named {name!r}{suggest(name, file.clocks)}"
+
+
+def _clocks(file: SiteFile) -> Iterator[Problem]:
+    steered_by: dict[str, str] = {}
+    for name, clock in file.clocks.items():
+        key = ("clocks", name)
+        if clock.type == "maser" and not clock.sigma3 >= 1e-40:
+            yield (*key, "sigma3"), "a maser needs a positive sigma3, the random run of its drift"
+        if clock.type == "caesium" and clock.sigma3:
+            yield (*key, "sigma3"), "a caesium has no drift; drop sigma3, or make the type maser"
+        if clock.actuator in steered_by:
+            yield (*key, "actuator"), f"{clock.actuator!r} already steers {steered_by[clock.actuator]}"
+        if clock.actuator:
+            steered_by[clock.actuator] = name
+
+
+def _control(file: SiteFile) -> Iterator[Problem]:
+    yield from _unknown_clock(file, ("control", "align_to"), file.control.align_to)
+    if isinstance(file.control.weights, dict):
+        for name in file.control.weights:
+            yield from _unknown_clock(file, ("control", "weights", name), name)
+
+
+def _measurements(file: SiteFile) -> Iterator[Problem]:
+    measurements, problems = measurements_of(file), []
+    for position, measurement in enumerate(measurements):
+        key = ("measurements", position)
+        problems += _unknown_clock(file, (*key, "plus"), measurement.plus)
+        problems += _unknown_clock(file, (*key, "minus"), measurement.minus)
+        if measurement.plus == measurement.minus:
+            problems.append((key, f"measures {measurement.plus} against itself"))
+        if (measurement.switch is None) != (measurement.route is None):
+            problems.append((key, "`switch` and `route` go together"))
+    yield from problems
+    if file.measurement_sigma is None and any(measurement.sigma is None for measurement in measurements):
+        yield ("measurement_sigma",), "is required, unless every measurement has its own sigma"
+    if not problems:
+        place = {name: position for position, name in enumerate(file.clocks)}
+        pairs = pair_matrix(len(place), [(place[each.plus], place[each.minus]) for each in measurements])
+        groups, _ = spanning_forest(pairs, np.arange(len(pairs)))
+        main = np.bincount(groups).argmax()
+        if apart := [name for name, group in zip(place, groups, strict=True) if group != main]:
+            rest = list(place)[int(np.flatnonzero(groups == main)[0])]
+            yield (
+                ("measurements",),
+                f"the pairs are disconnected: nothing connects {', '.join(apart)} to {rest}",
+            )
+
+
+def _simulation(file: SiteFile) -> Iterator[Problem]:
+    simulation = file.simulation
+    for name in simulation.initial:
+        yield from _unknown_clock(file, ("simulation", "initial", name), name)
+    for name in simulation.actuators:
+        yield from _unknown_clock(file, ("simulation", "actuators", name), name)
+        if name in file.clocks and not file.clocks[name].actuator:
+            yield ("simulation", "actuators", name), f"{name} has no actuator"
+    for position, fault in enumerate(simulation.faults):
+        key = ("simulation", "faults", position)
+        yield from _unknown_clock(file, (*key, "clock"), fault.clock)
+        allowed = ["instrument"] if fault.kind in schema.WIRE_FAULTS else ["clock"]
+        allowed += ["measurement"] * (fault.kind in schema.READING_FAULTS)
+        given = [target for target in ("clock", "measurement", "instrument") if getattr(fault, target)]
+        if len(given) != 1 or given[0] not in allowed:
+            yield key, f"{fault.kind} needs one target: {' or '.join(allowed)}"
+        elif fault.instrument and fault.instrument not in file.instruments:
+            yield (*key, "instrument"), f"no instrument is named {fault.instrument!r}"
+        elif fault.measurement and fault.measurement > (count := len(measurements_of(file))):
+            yield (*key, "measurement"), f"the measurements are numbered 1 to {count}"
+        elif fault.kind in schema.ACTUATOR_FAULTS and fault.clock in file.clocks:
+            if not file.clocks[fault.clock].actuator:
+                yield (*key, "clock"), f"{fault.clock} has no actuator"
+        if fault.size is None and fault.kind in _SIZED_FAULTS:
+            yield key, f"{fault.kind} needs a size"

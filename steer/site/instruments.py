@@ -1,0 +1,97 @@
+"""The site file's instruments: their drivers, their options and how they are wired."""
+
+from collections.abc import Iterator
+
+from steer.errors import InputError
+from steer.plugin import Actuator, Counter, Instrument, Switch
+from steer.plugin.discovery import discover
+from steer.site.checks import measurements_of
+from steer.site.document import Document, Key
+from steer.site.resolved import Site
+from steer.site.schema import SiteFile
+from steer.site.validation import Problem, suggest, validate
+
+
+def configure(file: SiteFile, document: Document, problems: list[Problem]) -> dict[str, Instrument]:
+    """A driver object for each instrument. Nothing is opened."""
+    instruments: dict[str, Instrument] = {}
+    registry = discover() if file.instruments else None
+    resources: dict[str, str] = {}
+    for name, entry in file.instruments.items():
+        key = ("instruments", name)
+        assert registry is not None
+        try:
+            driver = registry.get(entry.driver)
+        except InputError as error:
+            problems.append(((*key, "driver"), str(error)))
+            continue
+        if not issubclass(driver, Instrument):
+            problems.append(((*key, "driver"), f"{entry.driver} is not the driver of an instrument"))
+            continue
+        options = validate(driver.Options, entry.model_extra, key, document)
+        if isinstance(options, list):
+            problems += options
+            continue
+        if (other := resources.setdefault(options.resource, name)) != name:
+            problems.append(((*key, "resource"), f"{other} has the same resource"))
+        try:
+            instruments[name] = driver(options)
+        except Exception as error:  # a third party's code
+            problems.append((key, f"the driver {entry.driver} refused its options: {error}"))
+    return instruments
+
+
+def wiring_problems(site: Site) -> Iterator[Problem]:
+    """Names that lead nowhere or to the wrong kind of instrument. A site with no instruments has none."""
+    yield from _limit_problems(site)
+    if not site.instruments:
+        return
+    for name, clock in site.file.clocks.items():
+        yield from _kind(site, ("clocks", name, "actuator"), clock.actuator, Actuator)
+    inputs: dict[tuple[str | None, ...], int] = {}
+    switches: dict[str | None, str | None] = {}
+    for position, each in enumerate(measurements_of(site.file)):
+        key = ("measurements", position)
+        yield from _kind(site, (*key, "instrument"), each.instrument, Counter)
+        yield from _kind(site, (*key, "switch"), each.switch, Switch)
+        counter, switch = (site.instruments.get(name or "") for name in (each.instrument, each.switch))
+        if not isinstance(counter, Counter):
+            continue
+        try:
+            counter.check_channel(each.channel)
+            if isinstance(switch, Switch) and each.route is not None:
+                switch.check_route(each.route)
+        except ValueError as error:
+            yield key, str(error)
+        if (first := inputs.setdefault((each.instrument, each.channel, each.route), position)) != position:
+            yield key, f"{each.instrument} already reads measurement {first + 1}; give a channel or a route"
+        if switches.setdefault(each.instrument, each.switch) != each.switch:
+            yield key, f"all the measurements on {each.instrument} must go through the same switch"
+
+
+def hardware_problems(site: Site) -> Iterator[Problem]:
+    """What a site lacks for a live run."""
+    if not site.instruments:
+        yield ("instruments",), "is required to work with hardware"
+    elif site.file.measurements is None:
+        yield ("measurements",), "is required to work with hardware: say which instrument reads each pair"
+    else:
+        for position, each in enumerate(site.measurements):
+            if each.instrument is None:
+                yield ("measurements", position, "instrument"), "is required to work with hardware"
+
+
+def _limit_problems(site: Site) -> Iterator[Problem]:
+    for name in ("max_offset", "max_change"):
+        for clock, limit, step in zip(site.clocks, site.limit(name), site.layout.resolutions, strict=True):
+            if limit < step:
+                own = getattr(site.file.clocks[clock].limits, name) or not getattr(site.file.limits, name)
+                key = ("clocks", clock, "limits", name) if own else ("limits", name)
+                yield key, f"{limit:g} is less than one step ({step:g}) of the actuator of {clock}"
+
+
+def _kind(site: Site, key: Key, name: str | None, kind: type) -> Iterator[Problem]:
+    if name is not None and name not in site.instruments:
+        yield key, f"no instrument is named {name!r}{suggest(name, site.instruments)}"
+    elif name is not None and not isinstance(site.instruments[name], kind):
+        yield key, f"{name} ({site.instruments[name].name}) is no {kind.__name__.lower()}"

@@ -1,0 +1,66 @@
+"""From a site file to a `Site`, or to every reason why not."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from steer.errors import InputError
+from steer.site.checks import find_problems, find_warnings
+from steer.site.document import Document, parse_document, read_document
+from steer.site.instruments import configure, hardware_problems, wiring_problems
+from steer.site.resolved import Site
+from steer.site.schema import SiteFile, Weights, parse_weights
+from steer.site.validation import Problem, suggest, validate
+
+PAPER_EXAMPLE = Path(__file__).with_name("paper-example.yaml")
+_MOST_SHOWN = 20
+
+
+def load_site(path: str | Path, weights: Weights | None = None) -> Site:
+    """Read and check a site file. `weights` overrides the file's. Raises `InputError`."""
+    return build_site(read_document(Path(path)), weights)
+
+
+def build_site(document: Document, weights: Weights | None = None) -> Site:
+    file = validate(SiteFile, document.data, (), document)
+    if isinstance(file, list):
+        raise _refusal(document, file)
+    if weights is not None:
+        control = file.control.model_copy(update={"weights": _override(weights, file)})
+        file = file.model_copy(update={"control": control})
+    problems = list(find_problems(file))
+    instruments = configure(file, document, problems)
+    if problems:
+        raise _refusal(document, problems)
+    warnings = tuple(document.message(*warning) for warning in find_warnings(file))
+    site = Site(file, document, file.site or Path(document.source).stem, instruments, warnings)
+    if problems := list(wiring_problems(site)):
+        raise _refusal(document, problems)
+    return site
+
+
+def require_hardware(site: Site) -> Site:
+    if problems := list(hardware_problems(site)):
+        raise _refusal(site.document, problems)
+    return site
+
+
+def _override(weights: Weights, file: SiteFile) -> Weights:
+    try:
+        if isinstance(weights, str) and (":" in weights or "=" in weights):
+            entries = weights.strip().strip("{}").replace("=", ": ")
+            weights = parse_document("{" + entries + "}", "--weights").data
+        parsed = parse_weights(weights)
+    except ValueError as error:
+        raise InputError(f"--weights: {error}") from None
+    for name in parsed if isinstance(parsed, dict) else ():
+        if name not in file.clocks:
+            raise InputError(f"--weights: no clock is named {name!r}{suggest(name, file.clocks)}")
+    return parsed
+
+
+def _refusal(document: Document, problems: Iterable[Problem]) -> InputError:
+    ordered = sorted(dict(reversed(list(problems))).items(), key=lambda problem: document.line(problem[0]))
+    lines = [document.message(*problem) for problem in ordered[:_MOST_SHOWN]]
+    if len(ordered) > _MOST_SHOWN:
+        lines.append(f"and {len(ordered) - _MOST_SHOWN} more")
+    return InputError("\n       ".join(lines))

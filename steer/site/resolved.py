@@ -1,0 +1,141 @@
+"""A valid site file, as arrays in the order of its clocks and measurements."""
+
+import math
+from collections import Counter as Tally
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from steer.core.model import Array, Model
+from steer.core.pairs import pair_matrix
+from steer.plugin import Actuator, Fault, Instrument, Layout, Scenario
+from steer.site.checks import measurements_of
+from steer.site.document import Document
+from steer.site.schema import Initial, Measurement, SimulatedActuator, SiteFile
+
+# For a clock with an actuator whose site file is silent. A correction in software needs no limit.
+_DEFAULT_LIMITS = {"max_offset": 1e-9, "max_change": 1e-10, "max_correction": math.inf}
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    file: SiteFile
+    document: Document
+    name: str
+    instruments: dict[str, Instrument]
+    """Configured, but not connected."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def source(self) -> str:
+        return self.document.source
+
+    @cached_property
+    def clocks(self) -> tuple[str, ...]:
+        return tuple(self.file.clocks)
+
+    @cached_property
+    def measurements(self) -> list[Measurement]:
+        return measurements_of(self.file)
+
+    @property
+    def measurement_labels(self) -> list[str]:
+        return [
+            f"measurement {n} ({each.plus} - {each.minus})" for n, each in enumerate(self.measurements, 1)
+        ]
+
+    @cached_property
+    def model(self) -> Model:
+        layout = self.layout
+        # Readings taken in turn see the clocks that they share at different times.
+        scanned = [each for each in self.measurements if each.switch]
+        uses = Tally(name for each in scanned for name in (each.plus, each.minus))
+        wander = [
+            sum(self.file.clocks[name].sigma1 ** 2 for name in (each.plus, each.minus) if uses[name] > 1)
+            * bool(each.switch)
+            for each in self.measurements
+        ]
+        sigmas = np.sqrt(layout.reading_sigmas**2 + np.array(wander) * min(layout.interval, len(scanned)) / 2)
+        return Model(layout.interval, layout.levels, layout.pairs, sigmas)
+
+    @cached_property
+    def layout(self) -> Layout:
+        clocks = list(self.file.clocks.values())
+        place = {name: position for position, name in enumerate(self.clocks)}
+        actuated = np.array([clock.actuator is not None for clock in clocks])
+        simulated = [self.file.simulation.actuators.get(name, SimulatedActuator()) for name in self.clocks]
+        real = self._actuators()
+        return Layout(
+            interval=self.file.interval,
+            clocks=self.clocks,
+            pairs=pair_matrix(
+                len(clocks), [(place[each.plus], place[each.minus]) for each in self.measurements]
+            ),
+            delays=np.array([each.delay for each in self.measurements]),
+            reading_sigmas=np.array(
+                [each.sigma or self.file.measurement_sigma for each in self.measurements]
+            ),
+            levels=np.array([[clock.sigma1, clock.sigma2, clock.sigma3] for clock in clocks]).T.copy(),
+            actuated=actuated,
+            measured_after=actuated & [clock.measured == "after-actuator" for clock in clocks],
+            ranges=np.array(
+                [a.range if a else s.range or math.inf for a, s in zip(real, simulated, strict=True)]
+            ),
+            resolutions=np.array(
+                [a.resolution if a else s.resolution or 0.0 for a, s in zip(real, simulated, strict=True)]
+            ),
+        )
+
+    @cached_property
+    def tolerances(self) -> Array:
+        """By how much each actuator's read-back may differ from its setting."""
+        stated = [actuator.tolerance if actuator else 0.0 for actuator in self._actuators()]
+        return np.maximum(np.maximum(stated, 0.51 * self.layout.resolutions), 1e-24)
+
+    def limit(self, name: str) -> Array:
+        """Per clock: its own, or the site's, or the default."""
+        return np.array(
+            [
+                getattr(clock.limits, name)
+                or getattr(self.file.limits, name)
+                or (_DEFAULT_LIMITS[name] if clock.actuator else math.inf)
+                for clock in self.file.clocks.values()
+            ]
+        )
+
+    def scenario(self, seed: int | None = None) -> Scenario:
+        simulation = self.file.simulation
+        starts = [simulation.initial.get(name, Initial()) for name in self.clocks]
+        faults = tuple(
+            Fault(
+                kind=fault.kind,
+                at=fault.at,
+                duration=fault.duration or math.inf,
+                size=fault.size or 0.0,
+                clock=self.clocks.index(fault.clock) if fault.clock else None,
+                measurement=fault.measurement - 1 if fault.measurement else None,
+                instrument=fault.instrument,
+            )
+            for fault in simulation.faults
+        )
+        return Scenario(
+            seed=simulation.seed if seed is None else seed,
+            initial=np.array([[start.phase, start.frequency, start.drift] for start in starts]).T,
+            levels=self.layout.levels * simulation.noise_factor,
+            reading_sigmas=self.layout.reading_sigmas * simulation.noise_factor,
+            faults=faults,
+        )
+
+    def in_software(self) -> "Site":
+        """The same site with no instruments: every clock is corrected in software."""
+        clocks = {
+            name: clock.model_copy(update={"actuator": None}) for name, clock in self.file.clocks.items()
+        }
+        simulation = self.file.simulation.model_copy(update={"actuators": {}})
+        file = self.file.model_copy(update={"clocks": clocks, "simulation": simulation})
+        return Site(file, self.document, self.name, {}, self.warnings)
+
+    def _actuators(self) -> list[Actuator | None]:
+        found = [self.instruments.get(clock.actuator or "") for clock in self.file.clocks.values()]
+        return [each if isinstance(each, Actuator) else None for each in found]
