@@ -18,16 +18,33 @@ def parse_duration(text: str) -> float:
     return seconds
 
 
-def format_duration(seconds: float) -> str:
-    """A span in the largest unit that leaves at least two of it."""
+def time_unit(seconds: float) -> tuple[float, str]:
+    """The largest unit of which a span holds at least two: its size and its symbol."""
     unit = next((unit for unit in ("d", "h", "min") if abs(seconds) >= 2 * _SECONDS[unit]), "s")
-    return f"{float(f'{seconds / _SECONDS[unit]:.3g}'):g} {unit}"
+    return _SECONDS[unit], unit
 
 
-def format_phase(seconds: float) -> str:
-    """A phase to three digits, with its SI prefix."""
-    size, unit = next((prefix for prefix in _PREFIXES if abs(seconds) >= 0.9995 * prefix[0]), _PREFIXES[-1])
+def phase_unit(seconds: float) -> tuple[float, str]:
+    """The SI multiple of the second that suits a phase: its size and its symbol."""
+    return next((prefix for prefix in _PREFIXES if abs(seconds) >= 0.9995 * prefix[0]), _PREFIXES[-1])
+
+
+def format_duration(seconds: float | None) -> str:
+    if seconds is None:
+        return "-"
+    size, unit = time_unit(seconds)
+    return f"{float(f'{seconds / size:.3g}'):g} {unit}"
+
+
+def format_phase(seconds: float | None) -> str:
+    if seconds is None:
+        return "-"
+    size, unit = phase_unit(seconds)
     return f"{seconds / size:.3g} {unit}" if seconds else "0 s"
+
+
+def format_number(value: float | None, form: str = ".2e") -> str:
+    return "-" if value is None else format(value, form)
 
 
 def mjd_from_unix(seconds: float) -> float:

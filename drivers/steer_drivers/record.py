@@ -19,7 +19,7 @@ class RecordReader(Rack):
         """`phases` is [epoch, clock], NaN where missing, and `cycles` places each epoch on the grid."""
         self._layout, self._start_mjd = layout, start_mjd
         self._cycles, self._phases = cycles, phases
-        self._complete = np.isfinite(phases).all(axis=1)
+        self._complete = np.asarray(np.isfinite(phases).all(axis=1))
         self._nothing = np.full(len(layout.clocks), np.nan)
         self._epoch = 0
         self._cycle = -1

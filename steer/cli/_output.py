@@ -26,7 +26,3 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], text: Sequ
     for row in rows:
         table.add_row(*map(Text, row))
     Console(width=400, highlight=False).print(table)
-
-
-def number(value: float | None, form: str = ".2e") -> str:
-    return "-" if value is None else format(value, form)

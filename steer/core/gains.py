@@ -142,7 +142,7 @@ def _natural_units(model: Model, others: Indices, reading: Array) -> Array:
     phase = model.step_variances.copy()
     phase[others] += reading.diagonal()
     walk = np.hypot(walk, run * tau)
-    return np.sqrt(np.concatenate([phase, np.sqrt(phase / tau) * walk, walk * run]))
+    return np.asarray(np.sqrt(np.concatenate([phase, np.sqrt(phase / tau) * walk, walk * run])))
 
 
 def _double(a: Array, q: Array, r: Array) -> Array:
@@ -165,7 +165,7 @@ def _double(a: Array, q: Array, r: Array) -> Array:
         covariance, information = (covariance + covariance.T) / 2, (information + information.T) / 2
         a = a @ damped_a
         if np.abs(a).max() < 1e-10:
-            return covariance
+            return np.asarray(covariance)
         a[np.abs(a) < 1e-100] = 0.0  # subnormal numbers are very slow
     raise DesignError("the Riccati equation does not converge")
 

@@ -52,4 +52,4 @@ def process_noise(levels: Array, seconds: float) -> Array:
     white = [[t, 0, 0], [0, 0, 0], [0, 0, 0]]
     walk = [[t**3 / 3, t**2 / 2, 0], [t**2 / 2, t, 0], [0, 0, 0]]
     run = [[t**5 / 20, t**4 / 8, t**3 / 6], [t**4 / 8, t**3 / 3, t**2 / 2], [t**3 / 6, t**2 / 2, t]]
-    return np.asarray(np.stack([white, walk, run], axis=-1) @ levels**2)
+    return np.asarray(np.array([white, walk, run]).transpose(1, 2, 0) @ levels**2)

@@ -88,7 +88,7 @@ class Response:
         for angle, spectrum in zip(self.angles, spectra, strict=True):
             integrator = complex(1 / np.expm1(1j * angle))
             colouring = np.tensordot(self._ahead(integrator), gain, 1) + np.eye(self.model.size - 1)
-            yield Point(angle, integrator, np.linalg.inv(colouring), spectrum)
+            yield Point(angle, integrator, np.linalg.inv(colouring).astype(complex), spectrum)
 
     def leak(self, point: Point, retention: Array) -> Complex:
         """The response of each leaky term to its own steps."""

@@ -29,7 +29,7 @@ def long_weights(levels: Array) -> Array:
 
 def capped(weights: Array, cap: float) -> Array:
     """Normalised weights, none above `cap`; equal weights where too few clocks have any to meet it."""
-    shares = weights / weights.sum()
+    shares: Array = weights / weights.sum()
     if shares.max() <= cap:
         return shares
     weighted = weights > 0

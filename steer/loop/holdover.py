@@ -3,7 +3,7 @@
 import numpy as np
 
 from steer.core.filter import EnsembleFilter
-from steer.core.model import PHASE, Array
+from steer.core.model import PHASE, Array, Mask
 from steer.loop.events import EventLog
 from steer.loop.links import QUIET_CYCLES
 from steer.units import format_duration, format_phase
@@ -61,9 +61,9 @@ class Holdover:
         self.hold_until = max(self.hold_until, self._log.t + cycles * self._interval)
         self._filter.open_covariance()
 
-    def still_disputed(self, residuals: Array) -> bool:
+    def still_disputed(self, residuals: Array, witnesses: Mask) -> bool:
         """The gate widens while the loop holds, and would in the end let any jump through."""
-        if self.rivals is None:
+        if self.rivals is None or not witnesses.sum() == 2 == witnesses[list(self.rivals)].sum():
             return False
         apart = abs(residuals[self.rivals[0]] - residuals[self.rivals[1]])
         return self._log.t < self.hold_until or bool(0 < self.disputed < 2 * apart)

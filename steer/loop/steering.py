@@ -18,8 +18,8 @@ class Steering:
         self._law = ControlLaw(gamma, layout.interval)
         self.limiter = Limiter(site)
         self._actuated = layout.actuated
-        self._ledger = np.zeros((2, size))
-        self.corrections, self.offsets = self._ledger
+        self.ledger = np.zeros((2, size))
+        self.corrections, self.offsets = self.ledger
         """The phase that steering has added by this epoch, and the frequency offset in force."""
         self.late = np.zeros(size)
         """The phase by which commands that landed after the epoch fall short at the next one."""
@@ -35,7 +35,7 @@ class Steering:
 
     def advance(self, cycles: int) -> None:
         if cycles == 1:
-            self._step.dot(self._ledger, self._ledger)
+            self._step.dot(self.ledger, self.ledger)
         else:
             self.corrections += self.offsets * (cycles * self._interval)
         if self._any_late:

@@ -45,6 +45,7 @@ class Tracker:
         self._scoring = consistency.scoring(inverse) @ self._solution
         self._closure = steady.network.closure if len(steady.network.loop_rows) else None
         self._quiet_sum = self.sums.quiet_sum(model.size)
+        self._readings = np.zeros(len(model.pairs))
         self._voters = b""
         self._blocks = 0
         self._was_steady = False
@@ -58,6 +59,7 @@ class Tracker:
     def step(self, frame: Frame, readings: Array, withheld: Mask | None) -> None:
         """After `filter.predict`. `withheld` clocks' readings hold an unknown correction."""
         estimator, sums = self.filter, self.sums
+        self._readings = readings
         innovations = estimator.innovations(readings)
         frozen = self.links.frozen(frame)
         self.steady = False
@@ -82,6 +84,19 @@ class Tracker:
         if sums.blocks != self._blocks:
             self._blocks = sums.blocks
             self.verdicts.remember()
+
+    @property
+    def defined(self) -> bool:
+        """There is a scale: it has been founded, and is not torn between two clocks."""
+        return self.origin.founded and self.holdover.rivals is None
+
+    def observed(self) -> Array:
+        """Each free-running clock as it was read in the last cycle, less the scale. NaN without a reading."""
+        estimator = self.filter
+        phases = self._solution @ self._readings if self.steady else self.measured
+        read = np.isfinite(phases)
+        weights = estimator.weights[read] if estimator.weights[read].any() else np.ones(read.sum())
+        return phases + weights @ (estimator.phases - phases)[read] / weights.sum() if read.any() else phases
 
     def relearn_phase(self, clock: int, cause: str) -> None:
         """Between cycles: the clock's phase has moved by an unknown amount."""
@@ -111,6 +126,7 @@ class Tracker:
             self.holdover.coast("frozen readings" if self.links.frozen_clocks.any() else "no usable readings")
             return False
         covariance = estimator.open_covariance()[PHASE, :-1, PHASE] + network.covariance
+        self.measured[present] = (estimator.phases + residuals - residuals[present].mean())[present]
 
         sifting = None
         if not origin.founded or members.learning[members.member].any():
@@ -172,9 +188,8 @@ class Tracker:
                 gross = abs(sifting.scores[first]) > 2 * gates[first]
                 holdover.dispute(sifting.rivals, residuals[first] - residuals[second], latch=gross)
             return sifting
-        if holdover.rivals and witnesses.sum() == 2 == witnesses[list(holdover.rivals)].sum():
-            if holdover.still_disputed(residuals):
-                return consistency.Sifting(np.zeros_like(witnesses), sifting.scores, sifting.sigmas)
+        if holdover.still_disputed(residuals, witnesses):
+            return consistency.Sifting(np.zeros_like(witnesses), sifting.scores, sifting.sigmas)
         self.verdicts.clear(sifting.accepted)
         for clock in map(int, np.flatnonzero(witnesses & ~sifting.accepted)):
             size, sigma = consistency.departure(residuals, covariance, sifting.accepted, clock)

@@ -61,12 +61,13 @@ class Trips:
         used = np.abs(self._steering.corrections - self.correction_origin) / self._max_correction
         for clock in map(int, np.flatnonzero((used > _WARN_SHARE) & ~self.tripped)):
             limit = self._max_correction[clock]
-            seen = f"steering has added {format_phase(used[clock] * limit)}; max_correction is {format_phase(limit)}"
+            added = used[clock] * limit
+            seen = f"steering has added {format_phase(added)}; max_correction is {format_phase(limit)}"
             if not self._near_correction[clock]:
                 self._near_correction[clock] = True
-                self._log.add("trip-warning", seen, "it trips at the limit", clock, used[clock] * limit)
+                self._log.add("trip-warning", seen, "it trips at the limit", clock, added)
             elif used[clock] > 1:
-                self.trip(clock, seen, used[clock] * limit)
+                self.trip(clock, seen, added)
 
     def check_saturation(self) -> None:
         """An output that sits at its largest offset and still moves away from the scale has run away."""
@@ -95,7 +96,7 @@ class Trips:
         self._error_then = np.where(self._at_limit <= 1, errors, self._error_then)
         grown = errors - self._error_then > 10 * self._tracker.sigmas * np.sqrt(self._patience)
         for clock in map(int, np.flatnonzero((self._at_limit >= self._patience) & grown & self._actuated)):
-            seen = f"runaway: at its largest offset, the output is {format_phase(errors[clock])} away and receding"
+            seen = f"runaway: at its limit, the output is {format_phase(errors[clock])} away and receding"
             self.trip(clock, seen, errors[clock])
 
     def check_response(self) -> None:

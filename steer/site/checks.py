@@ -67,7 +67,8 @@ def _control(file: SiteFile) -> Iterator[Problem]:
 
 
 def _measurements(file: SiteFile) -> Iterator[Problem]:
-    measurements, problems = measurements_of(file), []
+    measurements = measurements_of(file)
+    problems: list[Problem] = []
     for position, measurement in enumerate(measurements):
         key = ("measurements", position)
         problems += _unknown_clock(file, (*key, "plus"), measurement.plus)
@@ -94,11 +95,12 @@ def _measurements(file: SiteFile) -> Iterator[Problem]:
 
 def _simulation(file: SiteFile) -> Iterator[Problem]:
     simulation = file.simulation
+    in_software = [name for name, clock in file.clocks.items() if not clock.actuator]
     for name in simulation.initial:
         yield from _unknown_clock(file, ("simulation", "initial", name), name)
     for name in simulation.actuators:
         yield from _unknown_clock(file, ("simulation", "actuators", name), name)
-        if name in file.clocks and not file.clocks[name].actuator:
+        if name in in_software:
             yield ("simulation", "actuators", name), f"{name} has no actuator"
     for position, fault in enumerate(simulation.faults):
         key = ("simulation", "faults", position)
@@ -112,8 +114,7 @@ def _simulation(file: SiteFile) -> Iterator[Problem]:
             yield (*key, "instrument"), f"no instrument is named {fault.instrument!r}"
         elif fault.measurement and fault.measurement > (count := len(measurements_of(file))):
             yield (*key, "measurement"), f"the measurements are numbered 1 to {count}"
-        elif fault.kind in schema.ACTUATOR_FAULTS and fault.clock in file.clocks:
-            if not file.clocks[fault.clock].actuator:
-                yield (*key, "clock"), f"{fault.clock} has no actuator"
+        elif fault.kind in schema.ACTUATOR_FAULTS and fault.clock in in_software:
+            yield (*key, "clock"), f"{fault.clock} has no actuator"
         if fault.size is None and fault.kind in _SIZED_FAULTS:
             yield key, f"{fault.kind} needs a size"

@@ -1,0 +1,79 @@
+"""The Python API: what `steer design` and `steer dry-run` do, as functions. Import it from `steer`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from steer.core.deviation import hadamard_deviation
+from steer.core.model import Array
+from steer.errors import InputError
+from steer.loop.design import Design
+from steer.loop.events import Event
+from steer.records.reader import read_records
+from steer.results.rows import Rows
+from steer.runs import Run, recorded_run, simulated_run
+from steer.site.load import PAPER_EXAMPLE, load_site
+from steer.site.resolved import Site
+
+__all__ = [
+    "PAPER_EXAMPLE",
+    "InputError",
+    "Result",
+    "design",
+    "dry_run",
+    "hadamard_deviation",
+    "load_site",
+    "replay",
+]
+
+
+@dataclass(frozen=True)
+class Result:
+    """The columns of cycles.csv, with NaN for an empty cell, and the objects of events.jsonl."""
+
+    clocks: tuple[str, ...]
+    t: Array
+    scale: Array
+    phase: Array
+    """As [cycle, clock], like `offset`, `weight` and `free`."""
+    offset: Array
+    weight: Array
+    free: Array
+    """Each clock as it would have run without steering."""
+    events: list[dict[str, Any]]
+
+
+def design(site: Site) -> dict[str, Any]:
+    """What `steer design --json` prints."""
+    return Design(site).prediction()
+
+
+def dry_run(site: Site, duration: float | None = None, seed: int | None = None) -> Result:
+    """Run the loop on simulated clocks for `duration` seconds, keeping every cycle in memory."""
+    return _collect(simulated_run(site, duration, seed))
+
+
+def replay(site: Site, files: Sequence[str | Path]) -> Result:
+    """Run the loop on the clock records in `files`."""
+    return _collect(recorded_run(site, read_records([*map(Path, files)], site.clocks, site.file.interval)))
+
+
+class _Memory:
+    def __init__(self) -> None:
+        self.rows: list[Rows] = []
+        self.events: list[dict[str, Any]] = []
+
+    def add_rows(self, rows: Rows) -> None:
+        self.rows.append(rows)
+
+    def add_events(self, events: Sequence[Event]) -> None:
+        self.events += [event.as_dict() for event in events]
+
+
+def _collect(run: Run) -> Result:
+    run.feed([memory := _Memory()])
+    rows = Rows.join(memory.rows)
+    return Result(
+        tuple(run.clocks), rows.t, rows.scale, rows.phase, rows.offset, rows.weight, rows.free, memory.events
+    )

@@ -1,0 +1,26 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from steer.cli._options import PATH, open_site, site_argument, weights_option
+from steer.cli._results import carry_out, result_options
+from steer.records.reader import read_records
+from steer.runs import recorded_run
+
+
+@click.command()
+@site_argument
+@click.argument("files", metavar="FILE...", type=PATH, nargs=-1, required=True)
+@weights_option
+@result_options
+def command(site_path: Path, files: tuple[Path, ...], weights: str | None, **output: Any) -> None:
+    """Run the loop on recorded free-running clocks, all corrected in software.
+
+    Each FILE is a RINEX clock file or a table.
+    """
+    site = open_site(site_path, weights)
+    record = read_records(files, site.clocks, site.file.interval)
+    for note in record.notes:
+        click.echo(f"steer: note: {note}", err=True)
+    carry_out(recorded_run(site, record), **output)

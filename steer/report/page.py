@@ -1,0 +1,95 @@
+"""report.html: one page that needs no other file and no script."""
+
+import base64
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+from importlib.resources import files
+from string import Template
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+
+from steer.loop.design import Design
+from steer.report.plots import STYLE, Plots
+from steer.results import overview
+from steer.results.digest import Digest
+
+
+def render(summary: dict[str, Any], digest: Digest, design: Design | None) -> str:
+    with mpl.rc_context(STYLE), warnings.catch_warnings():
+        # A name in a script that the font lacks is still right in the tables.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        body = "\n".join(_sections(summary, digest, design))
+    title = escape(f"{summary['site']}: steer {summary['command']}")
+    return Template(files(__package__).joinpath("page.html").read_text("utf-8")).substitute(
+        title=title, body=body
+    )
+
+
+def _sections(summary: dict[str, Any], digest: Digest, design: Design | None) -> Iterator[str]:
+    plots = Plots(digest, design, detrend=summary["command"] == "replay")
+    yield _paragraph(f"{overview.headline(summary)} Phases are against {summary['reference']}.")
+    if len(plots.drawn) < len(digest.clocks):
+        yield _paragraph(f"The plots show the {len(plots.drawn)} heaviest of {len(digest.clocks)} clocks.")
+
+    yield "<h2>Stability</h2>"
+    if (digest.deviations().values > 0).any():
+        yield _image(plots.stability(), "Hadamard deviation against averaging time")
+        yield _paragraph(
+            "Bars are 68 % confidence intervals. A steered clock is not the scale: its own noise shows at "
+            "averaging times shorter than the steering's time constant."
+            + " The limit is what no combination of clocks with the declared noise can beat."
+            * bool(design)
+        )
+        yield _table(*overview.stability_table(summary))
+    else:
+        yield _paragraph("The run is too short for a Hadamard deviation.")
+
+    trace, opening = digest.trace, digest.opening
+    longer = digest.cycles > 2 * len(opening)
+    yield "<h2>Phase</h2>"
+    yield _image(plots.phases(trace), "Phase against time")
+    if longer:
+        yield f"<h3>The first {len(opening)} cycles</h3>"
+        yield _image(plots.phases(opening), "Phase against time at the start")
+    yield "<h2>Steering</h2>"
+    yield _image(plots.steering(trace), "Offsets from the scale, and commanded frequency offsets")
+    if len(trace) < digest.cycles:
+        yield _paragraph(
+            f"Plots of the whole run show one cycle in {np.rint(digest.cycles / len(trace)):.0f}."
+        )
+    yield "<h2>Weights</h2>"
+    yield _image(plots.weights(trace), "Weights")
+    yield _table(*overview.clock_table(summary))
+
+    yield "<h2>Events</h2>"
+    if len(digest.events) < (total := digest.event_counts.total()):
+        yield _paragraph(f"The first {len(digest.events)} of {total}; events.jsonl has them all.")
+    events = (
+        [
+            f"{event.t:.10g}",
+            event.kind,
+            event.clock or event.instrument or "",
+            event.message,
+            event.action or "",
+        ]
+        for event in digest.events
+    )
+    yield _table(["t (s)", "kind", "clock", "seen", "done"], events, "text")
+
+
+def _paragraph(text: str) -> str:
+    return f"<p>{escape(text)}</p>"
+
+
+def _image(png: bytes, description: str) -> str:
+    return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]], style: str = "numbers") -> str:
+    def line(cells: Sequence[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>\n"
+
+    return f'<table class="{style}">\n{line(header, "th")}{"".join(line(row, "td") for row in rows)}</table>'

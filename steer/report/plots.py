@@ -1,0 +1,168 @@
+"""The report's figures."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from steer.core import stability
+from steer.core.deviation import confidence_interval
+from steer.core.model import Array
+from steer.core.weights import long_weights, short_weights
+from steer.loop.design import Design
+from steer.loop.events import ROUTINE_KINDS
+from steer.results.digest import Digest
+from steer.results.rows import Rows
+from steer.units import phase_unit, time_unit
+
+STYLE: dict[str, Any] = {
+    "font.size": 9,
+    "axes.grid": True,
+    "grid.alpha": 0.25,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "lines.linewidth": 0.9,
+    "legend.frameon": False,
+    "text.parse_math": False,
+    "axes.formatter.useoffset": False,
+}
+_NAMED_CLOCKS = 18
+_DRAWN_CLOCKS = 60
+_SCALE = {"color": "black", "linewidth": 1.6, "label": "scale", "zorder": 5}
+_MEANS = {"short": (short_weights, "#00897b"), "long": (long_weights, "#d81b60")}
+
+
+class Plots:
+    def __init__(self, digest: Digest, design: Design | None, detrend: bool) -> None:
+        """With `detrend`, each phase is drawn less its own straight line."""
+        self._digest, self._design, self._detrend = digest, design, detrend
+        weights = np.nan_to_num(digest.trace.weight).mean(axis=0)
+        self.drawn = np.sort(np.argsort(-weights, kind="stable")[:_DRAWN_CLOCKS])
+        """The heaviest clocks; more would only blot the page."""
+        palette = [mpl.colormaps["tab20"](n) for n in (*range(0, 20, 2), *range(1, 20, 2))]
+        self._colours = [palette[n % len(palette)] for n in range(len(self.drawn))]
+
+    def phases(self, rows: Rows) -> bytes:
+        figure, (free, steered) = self._figure(sharex=True)
+        trend = ", each less its straight line" * self._detrend
+        for axes, title, values in ((free, "Free-running", rows.free), (steered, "Steered", rows.phase)):
+            values = self._level(rows.t, values)
+            size, unit = phase_unit(_largest(values[:, self.drawn]))
+            times = self._against_time(axes, rows, values / size, f"{title} clocks{trend}", f"phase ({unit})")
+            axes.plot(times, self._level(rows.t, rows.scale[:, None]) / size, **_SCALE)
+            if axes is free and self._design and np.isfinite(values).all():
+                for mode, (weights, colour) in _MEANS.items():
+                    mean = values @ weights(self._design.model.levels) / size
+                    axes.plot(times, mean, "--", color=colour, label=f"mean with {mode} weights", zorder=6)
+        return self._finish(figure)
+
+    def steering(self, rows: Rows) -> bytes:
+        figure, (errors, offsets) = self._figure(sharex=True)
+        apart = rows.phase - rows.scale[:, None]
+        size, unit = phase_unit(_largest(apart[:, self.drawn]))
+        self._against_time(errors, rows, apart / size, "Steered clocks less the scale", f"phase ({unit})")
+        self._against_time(offsets, rows, rows.offset, "Commanded offsets", "fractional frequency")
+        return self._finish(figure)
+
+    def weights(self, rows: Rows) -> bytes:
+        figure, (history, latest) = self._figure()
+        self._against_time(history, rows, 100 * rows.weight, "Weights", "weight (%)")
+        history.set_ylim(bottom=-1)
+        last = 100 * np.nan_to_num(self._digest.last.weight[0, self.drawn])
+        shown = np.sort(np.argsort(-last, kind="stable")[:_NAMED_CLOCKS])
+        bars = latest.barh(range(len(shown)), last[shown], color=[self._colours[n] for n in shown])
+        latest.bar_label(bars, fmt="%.3g", padding=2)
+        latest.set_yticks(range(len(shown)), [self._name(n) for n in shown])
+        latest.invert_yaxis()
+        latest.set(title="Weights in the last cycle", xlabel="weight (%)")
+        return self._finish(figure)
+
+    def stability(self) -> bytes:
+        figure, (free, steered) = self._figure(sharex=True, sharey=True, height=4.6)
+        measured, size, design = self._digest.deviations(), len(self._digest.clocks), self._design
+        taus, values = measured.taus, np.where(measured.values > 0, measured.values, np.nan)
+        low, high = confidence_interval(values, measured.freedom)
+        bars = np.abs([values - low, high - values])
+        for axes, title, first in ((free, "Free-running clocks", 1), (steered, "Steered clocks", 1 + size)):
+            for colour, series in zip(self._colours, first + self.drawn, strict=True):
+                axes.errorbar(
+                    taus, values[:, series], bars[:, :, series], color=colour, alpha=0.7, elinewidth=0.5
+                )
+            if design:
+                axes.errorbar(taus, values[:, 0], bars[:, :, 0], fmt="o", ms=3, capsize=2, **_SCALE)
+                self._predictions(axes, design, taus[-1], alternatives=axes is free)
+            axes.set(title=title, xlabel="averaging time (s)", xscale="log", yscale="log")
+        free.set_ylabel("overlapping Hadamard deviation")
+        # Logarithmic axes write their powers of ten as mathematics.
+        with mpl.rc_context({"text.parse_math": True}):
+            return self._finish(figure)
+
+    def _predictions(self, axes: Axes, design: Design, longest: float, alternatives: bool) -> None:
+        shown = design.taus <= longest
+        taus = design.taus[shown]
+        limit = stability.limit_deviation(design.model.levels, taus)
+        axes.plot(taus, design.scale_deviation()[shown], color="black", label="predicted", zorder=4)
+        axes.plot(taus, limit, ":", color="black", linewidth=1.4, label="limit", zorder=4)
+        for mode, (_, colour) in _MEANS.items() if alternatives else ():
+            axes.plot(
+                taus, design.mode_deviation(mode)[shown], "--", color=colour, label=f"{mode}, predicted"
+            )
+
+    def _against_time(self, axes: Axes, rows: Rows, values: Array, title: str, label: str) -> Array:
+        size, unit = time_unit(rows.t[-1] - rows.t[0])
+        times = rows.t / size
+        for colour, clock in zip(self._colours, self.drawn, strict=True):
+            axes.plot(times, values[:, clock], color=colour, alpha=0.85, marker="." if len(rows) < 30 else "")
+        marks = [
+            event.t / size
+            for event in self._digest.events
+            if event.kind not in ROUTINE_KINDS and rows.t[0] <= event.t <= rows.t[-1]
+        ]
+        if marks:
+            style = {"color": "#c62828", "transform": axes.get_xaxis_transform()}
+            axes.vlines(marks, 0, 1, alpha=max(0.04, 0.4 / len(marks) ** 0.5), zorder=0, **style)  # type: ignore[arg-type]
+            axes.plot(marks, [0.985] * len(marks), "v", markersize=4, label="event", **style)  # type: ignore[arg-type]
+        axes.set(title=title, xlabel=f"time ({unit})", ylabel=label)
+        return times
+
+    def _level(self, times: Array, phases: Array) -> Array:
+        if not self._detrend:
+            return phases
+        level = phases.copy()
+        for column in level.T:
+            if (known := np.isfinite(column)).sum() > 2:
+                column -= np.polynomial.Polynomial.fit(times[known], column[known], 1)(times)
+        return level
+
+    def _figure(self, height: float = 3.5, **sharing: Any) -> tuple[Figure, Sequence[Axes]]:
+        figure = Figure(figsize=(11, height), layout="constrained")
+        return figure, list(figure.subplots(1, 2, **sharing))
+
+    def _name(self, position: int) -> str:
+        name = self._digest.clocks[self.drawn[position]]
+        return name if len(name) <= 20 else name[:19] + "…"
+
+    def _finish(self, figure: Figure) -> bytes:
+        handles, labels = figure.axes[0].get_legend_handles_labels()
+        if len(self.drawn) <= _NAMED_CLOCKS:
+            handles += [Line2D([], [], color=colour, linewidth=2) for colour in self._colours]
+            labels += map(self._name, range(len(self.drawn)))
+        if handles:
+            columns = 1 + (len(handles) > 19)
+            legend = figure.legend(handles, labels, loc="outside right upper", fontsize=8, ncols=columns)
+            for text in legend.get_texts():
+                text.set_parse_math(False)
+        image = io.BytesIO()
+        figure.savefig(image, format="png", dpi=120, metadata={"Software": None})
+        return image.getvalue()
+
+
+def _largest(values: Array) -> float:
+    return float(np.abs(np.nan_to_num(values)).max())

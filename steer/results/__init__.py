@@ -1,0 +1,1 @@
+"""What a run leaves behind: its rows, their statistics and the result files."""
