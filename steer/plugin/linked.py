@@ -1,0 +1,114 @@
+"""Base classes for drivers whose instrument answers commands over a link."""
+
+import math
+from decimal import Decimal
+from typing import Any
+
+from steer.plugin.instrument import Actuator, Counter, Instrument, InstrumentError
+from steer.plugin.link import NUMBER, Dialect, Link
+from steer.plugin.link_options import LinkOptions
+from steer.plugin.transport import Transport, VisaTransport
+
+_NO_RESULT = 9.9e37
+# Between two 1PPS signals, even with pulses missing. A longer reading has lost its exponent.
+_LONGEST_INTERVAL = 100.0
+
+
+class LinkInstrument(Instrument):
+    dialect: Dialect
+
+    class Options(LinkOptions):
+        pass
+
+    def __init__(self, options: Any, transport: Transport | None = None) -> None:
+        """A test passes its own `transport`."""
+        super().__init__(options)
+        self.link = Link(transport or VisaTransport(options), self.dialect, options.timeout)
+
+    def connect(self) -> str:
+        identity = self.link.synchronise()
+        self.prepare()
+        return identity
+
+    def prepare(self) -> None:
+        """Called once the instrument is identified. Set up a counter here; only query an actuator."""
+
+    def close(self) -> None:
+        self.link.close()
+
+
+class LinkCounter(LinkInstrument, Counter):
+    def measure(self, command: str, pattern: str = NUMBER, unit: float = 1.0) -> float:
+        """The reading that `command` returns, in seconds; NaN for SCPI's no-result value.
+
+        The number is the pattern's group `value`, or else the whole reply.
+        """
+        try:
+            reply = self.link.query(command, pattern, fresh=True)
+        except InstrumentError as error:
+            error.advice = f"check that pulses reach both inputs and cross the trigger level; {error.advice}"
+            raise
+        value = float(reply.groupdict().get("value") or reply[0])
+        if abs(value) >= _NO_RESULT:
+            return math.nan
+        if abs(value * unit) > _LONGEST_INTERVAL:
+            raise InstrumentError(
+                f"{command} was answered by {reply[0]!r}, which is no interval between two pulses",
+                "check that the counter measures time interval, and that nobody has changed its set-up",
+            )
+        return value * unit
+
+
+class LinkActuator(LinkInstrument, Actuator):
+    def __init__(self, options: Any, transport: Transport | None = None) -> None:
+        super().__init__(options, transport)
+        self._candidates: list[float] = []
+        """The settings that may be in force, newest first."""
+        self._most_digits = 0
+        self._most_decimals = 0
+
+    def steps(self, offset: float) -> int:
+        """The whole number of steps nearest to `offset`. Refuses what the instrument cannot take."""
+        if not abs(offset) <= self.range + self.resolution / 2:
+            raise InstrumentError(f"an offset of {offset:g} is beyond the range of {self.range:g}; not sent")
+        most = math.floor(self.range / self.resolution * (1 + 1e-14))
+        return max(-most, min(most, round(offset / self.resolution)))
+
+    def expect(self, setting: float) -> None:
+        """Note a setting that has just been sent, in the instrument's unit, for `refine`."""
+        self._candidates = [setting, *self._candidates[:1]]
+
+    def retract(self) -> None:
+        """Note that the instrument has refused that setting."""
+        del self._candidates[:1]
+
+    def refine(self, printed: str) -> float:
+        """A read-back, with the digits that the instrument holds but does not print.
+
+        `2.0E-10` after a setting of 2.04e-10 confirms that setting. Taking it literally would tell the filter
+        of a change that never happened.
+        """
+        number = Decimal(printed)
+        _, digits, exponent = number.as_tuple()
+        # An instrument may drop trailing zeros, so its precision is the most that it has ever shown.
+        if not number:
+            last_digit = 0.0
+        elif "e" in printed.lower():
+            self._most_digits = max(self._most_digits, len(digits))
+            last_digit = float(Decimal(1).scaleb(number.adjusted() + 1 - self._most_digits))
+        else:
+            self._most_decimals = max(self._most_decimals, -int(exponent))
+            last_digit = 10.0**-self._most_decimals
+        value = float(number)
+        value = next((each for each in self._candidates if abs(each - value) <= 0.501 * last_digit), value)
+        self._candidates = [value]
+        return value
+
+    def plausible(self, offset: float) -> float:
+        """`offset`, if the instrument can hold it. A read-back beyond the range is a damaged one."""
+        if not abs(offset) <= 1.01 * self.range:
+            raise InstrumentError(
+                f"the instrument reports an offset of {offset:g}, beyond its range of {self.range:g}",
+                "if this recurs, check the cable, and the unit and range that the driver assumes",
+            )
+        return offset
