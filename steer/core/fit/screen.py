@@ -1,0 +1,149 @@
+"""Taking outliers and jumps out of a record, from the shortest lag to the longest.
+
+A fault stands out at some lag while it still spoils few terms. It is found there, and kept out of the
+longer lags, where it would spoil most.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.special
+from numpy.typing import NDArray
+
+from steer.core.fit.terms import (
+    Cycles,
+    Terms,
+    column_quantile,
+    differences,
+    spaced_epochs,
+    stride_at,
+    with_company,
+)
+from steer.core.model import Array, Indices, Mask
+
+# Six standard deviations, where the deviation is well known.
+_FALSE_ALARM = 1e-9
+_WIDEST_GATE = 15.0
+_MEDIAN_EFFICIENCY = 0.37
+# Random-run frequency, the steepest noise, gains 32 times in variance when the lag doubles.
+_STEEPEST_GROWTH = 32.0
+# One bad reading is in at most four terms, but a jump is in most of those that span it.
+_JUMP_TERMS, _JUMP_SHARE = 5, 0.4
+# A jump inside a gap shows only at lags longer than the gap. Past this share of the record, too few terms
+# at those lags are clear of the gap to show what is normal, so it is taken to hide one.
+_LONG_GAP_SHARE, _LONG_GAP_CYCLES = 0.005, 16
+_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Screened:
+    phases: Array
+    """With NaN for the readings at and around a fault."""
+    segments: NDArray[np.int32]
+    """As [epoch, clock]: a number that changes at each jump and long gap."""
+    jumps: Indices
+    terms: list[Terms]
+    """At lags 1, 2, 4, ..."""
+    variances: Array
+    """Rough, but robust and positive, as [lag, clock]."""
+
+
+def rounding_variance(phases: Array) -> float:
+    """What floating-point rounding may leave in a third difference; never under that of an attosecond."""
+    return max(1e-18, 16 * float(np.spacing(np.nanmax(np.abs(phases))))) ** 2
+
+
+def screen(cycles: Cycles, phases: Array) -> Screened:
+    """Every clock must have some third differences at lag 1."""
+    phases, segments = phases.copy(), _long_gaps(cycles, np.isfinite(phases)).cumsum(0, np.int32)
+    cuts = np.zeros(phases.shape, bool)
+    floor = rounding_variance(phases)
+    terms: list[Terms] = []
+    variances = [np.full(phases.shape[1], np.inf)]
+    for lag in (2**power for power in range((int(cycles[-1] - cycles[0]) // 3).bit_length())):
+        epochs = spaced_epochs(cycles, lag, 3)
+        raw = Terms(lag, stride_at(lag), differences(phases, segments, epochs))
+        if not raw.counts.any():
+            continue
+        ceiling = variances[-1] * _STEEPEST_GROWTH ** np.log2(lag / terms[-1].lag if terms else 1)
+        faulty, variance = _find_faults(raw, floor, ceiling)
+        if lag == 1:
+            term, clock = np.nonzero(faulty)
+            phases[epochs[:, term], clock] = np.nan
+        elif faulty.any():
+            found = _cuts(epochs, faulty, np.isfinite(raw.values), len(cycles))
+            segments += found.cumsum(0, np.int32)
+            cuts |= found
+        sound = np.where(faulty, np.nan, differences(phases, segments, epochs))
+        terms.append(Terms(lag, raw.stride, with_company(sound)))
+        variances.append(variance)
+    return Screened(phases, segments, (cuts[1:] & ~cuts[:-1]).sum(axis=0), terms, np.array(variances[1:]))
+
+
+def _long_gaps(cycles: Cycles, present: Mask) -> Mask:
+    """As [epoch, clock]: whether this reading ends one."""
+    latest = np.maximum.accumulate(np.where(present, cycles[:, None], cycles[0]), axis=0)
+    longest = max(_LONG_GAP_CYCLES, _LONG_GAP_SHARE * (cycles[-1] - cycles[0]))
+    return np.diff(latest, axis=0, prepend=cycles[0]) > longest
+
+
+def _find_faults(terms: Terms, floor: float, ceiling: Array) -> tuple[Mask, Array]:
+    """The terms that are far out, and each clock's variance without them."""
+    freedom = np.maximum(_MEDIAN_EFFICIENCY * terms.counts * terms.freedom_per_term, 1)
+    gates = np.minimum(-scipy.special.stdtrit(freedom, _FALSE_ALARM), _WIDEST_GATE)
+    values = terms.values - column_quantile(terms.values.T, 0.5)[:, None]
+    variances = np.maximum(np.fmin(_robust_variance(values), ceiling), floor)
+    # The middle clock of a few is often the median itself, and so seems quieter than it can be shown to be.
+    variances = np.maximum(variances, np.sort(variances)[1])
+    faulty = _sift(values, variances, gates)
+    for _ in range(_ROUNDS - 1):
+        departures, others = _departures(values, np.isfinite(values) & ~faulty, variances)
+        total = _robust_variance(departures)
+        own = np.maximum(total - column_quantile(others, 0.5), total / 2)
+        # A median of few terms can be far too low, but no noise makes third differences shrink with the lag.
+        lowest = np.where(np.isfinite(ceiling), ceiling / (2 * _STEEPEST_GROWTH), 0.0)
+        variances = np.maximum(np.fmin(np.where(np.isnan(own), variances, own), ceiling), lowest + floor)
+        faulty = _sift(values, variances, gates)
+    return faulty, variances
+
+
+def _robust_variance(values: Array) -> Array:
+    median, high = (column_quantile(np.abs(values), share) for share in (0.5, 0.8))
+    # Coarsely rounded readings make most terms zero, and then the median says nothing.
+    return np.where(median > 0.02 * high, median / 0.6745, high / 1.2816) ** 2
+
+
+def _departures(values: Array, trusted: Mask, variances: Array) -> tuple[Array, Array]:
+    """Each term less the weighted mean of the other trusted clocks, and the variance of that mean."""
+    weights = trusted / variances
+    total = np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    mean = (np.where(trusted, values, 0.0) * weights).sum(axis=1, keepdims=True) / total
+    rest = np.where((total - weights > 1e-12 * total) & np.isfinite(values), total - weights, np.nan)
+    return (values - mean) * total / rest, 1 / rest
+
+
+def _sift(values: Array, variances: Array, gates: Array) -> Mask:
+    """In each row, drop the worst clock until the rest agree: one fault shifts everyone's mean."""
+    trusted, rows = np.isfinite(values), np.arange(len(values))
+    while len(rows):
+        departures, others = _departures(values[rows], trusted[rows], variances)
+        scores = np.nan_to_num(np.abs(departures) / np.sqrt(variances + others)) * trusted[rows]
+        out = (scores > gates).any(axis=1)
+        rows, scores = rows[out], scores[out]
+        # Two clocks that disagree have one score but for rounding, and neither can be cleared.
+        trusted[rows] &= scores < (1 - 1e-6) * scores.max(axis=1, keepdims=True)
+    return np.asarray(np.isfinite(values) & ~trusted)
+
+
+def _cuts(epochs: Indices, faulty: Mask, present: Mask, count: int) -> Mask:
+    """As [epoch, clock]: whether a jump may lie between this epoch and the one before."""
+    cuts = np.zeros((count, faulty.shape[1]), bool)
+
+    def spanning(chosen: Mask) -> Indices:
+        starts, ends = (np.bincount(epochs[end, chosen] + 1, minlength=count + 1) for end in (0, -1))
+        return np.asarray(np.cumsum(starts - ends)[:count])
+
+    for clock in np.flatnonzero(faulty.sum(axis=0) >= _JUMP_TERMS):
+        bad = spanning(faulty[:, clock])
+        cuts[:, clock] = (bad >= _JUMP_TERMS) & (bad >= _JUMP_SHARE * spanning(present[:, clock]))
+    return cuts

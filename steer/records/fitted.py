@@ -1,0 +1,150 @@
+"""Fitting a record, and saying what came of it by clock name."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from steer.core.fit.ensemble import LEAST_TERMS, WILDEST, ClockFit, LeftOut, Unfit, fit_ensemble
+from steer.core.fit.levels import SIGMA1, SIGMA2, SIGMA3, Level
+from steer.core.fit.readings import reading_star
+from steer.core.model import Array
+from steer.errors import InputError
+from steer.records.names import listed
+from steer.records.reader import Record
+from steer.site.schema import Name
+from steer.units import format_duration
+
+LEVEL_NAMES = ("reading_sigma", "sigma1", "sigma2", "sigma3")
+_NAME = TypeAdapter(Name)
+
+
+@dataclass(frozen=True)
+class FittedRecord:
+    record: Record
+    taus: Array
+    clocks: dict[str, ClockFit]
+    left_out: dict[str, str]
+    """The reason for each."""
+    hub: str
+    pairs: dict[str, Level]
+    """The reading noise of each other clock against `hub`."""
+    reading_sigma: Level
+
+    @property
+    def span(self) -> float:
+        return float(self.record.cycles[-1]) * self.record.interval
+
+    def cautions(self) -> list[str]:
+        """What the record cannot tell."""
+        cautions = []
+        if len(self.clocks) == 2:
+            cautions.append(
+                "with two clocks the noise cannot be split between them: each is given half of the "
+                "variance of their difference, and either may have all of it; a third clock would tell"
+            )
+        for index in (SIGMA1, SIGMA2, SIGMA3):
+            used = {name: fit for name, fit in self.clocks.items() if index != SIGMA3 or fit.maser}
+            if names := [name for name, fit in used.items() if fit.levels[index].uncertainty is None]:
+                cautions.append(
+                    f"the record ({format_duration(self.span)}) is too short to show {LEVEL_NAMES[index]} of "
+                    f"{listed(names, most=6)} above the other noise; gave an upper bound"
+                )
+        if self.reading_sigma.uncertainty is None:
+            cautions.append("the reading noise does not show above the clocks' own; gave an upper bound")
+        return cautions
+
+    def as_data(self) -> dict[str, Any]:
+        """What `steer fit --json` prints, but for the site file."""
+        return {
+            "interval": self.record.interval,
+            "epochs": len(self.record.cycles),
+            "span": self.span,
+            "tau": self.taus.tolist(),
+            "clocks": {name: _clock_data(fit) for name, fit in self.clocks.items()},
+            "measurement_sigma": _level_data(self.reading_sigma),
+            "measurements": [
+                {"plus": name, "minus": self.hub, "sigma": _level_data(level)}
+                for name, level in self.pairs.items()
+            ],
+            "left_out": self.left_out,
+            "notes": [*self.record.notes, *self.cautions()],
+        }
+
+
+def fit_record(record: Record, where: str) -> FittedRecord:
+    """Raises `InputError`, starting with `where`, unless two clocks or more can be fitted."""
+    columns = [column for column, name in enumerate(record.clocks) if _is_site_name(name)]
+    names = [record.clocks[column] for column in columns]
+    fit = fit_ensemble(record.cycles, record.phases[:, columns], record.interval)
+    left_out = {
+        name: "a site file takes names of 1 to 64 printable characters"
+        for name in record.clocks
+        if name not in names
+    } | {
+        names[clock]: _reason(cause, names, record.interval) for clock, cause in sorted(fit.left_out.items())
+    }
+    if not fit.clocks:
+        reasons = [f"\n       {name!r}: {reason}" for name, reason in list(left_out.items())[:5]]
+        raise InputError(
+            f"{where}: a fit needs two clocks or more, and {len(record.clocks) - len(left_out)} of the "
+            f"record's {len(record.clocks)} can be used"
+            + ("".join(reasons) or "; if the reference is a clock, give it a column of zeros")
+        )
+    star = reading_star(fit.clocks)
+    return FittedRecord(
+        record,
+        fit.taus,
+        {names[clock]: each for clock, each in fit.clocks.items()},
+        left_out,
+        names[star.hub],
+        {names[clock]: level for clock, level in star.pairs.items()},
+        star.typical,
+    )
+
+
+def _is_site_name(name: str) -> bool:
+    try:
+        _NAME.validate_python(name)
+    except ValidationError:
+        return False
+    return True
+
+
+def _reason(left_out: LeftOut, names: list[str], interval: float) -> str:
+    if left_out.twin is not None:
+        return f"it duplicates {names[left_out.twin]}: the two share most of their noise"
+    if left_out.cause is Unfit.MEAN:
+        return "it follows the other clocks, as a time scale made from them does"
+    if left_out.cause is Unfit.WILD:
+        return f"it is over {WILDEST:,} times noisier than the best clocks, so it could carry no weight"
+    return (
+        f"too few readings: it needs {LEAST_TERMS} sound runs of four, {interval:g} s apart, beside another "
+        "clock (if it is read less often, give --interval)"
+    )
+
+
+def _level_data(level: Level) -> dict[str, Any]:
+    return {"value": level.value, "uncertainty": level.uncertainty, "upper_bound": level.uncertainty is None}
+
+
+def _clock_data(fit: ClockFit) -> dict[str, Any]:
+    known = math.isfinite(fit.drift_error)
+    return {
+        "type": "maser" if fit.maser else "caesium",
+        "type_reason": fit.evidence.value,
+        **{name: _level_data(level) for name, level in zip(LEVEL_NAMES, fit.levels, strict=True)},
+        "drift": {"value": fit.drift, "uncertainty": fit.drift_error} if known else None,
+        "readings": fit.readings,
+        "dropped": fit.dropped,
+        "jumps": fit.jumps,
+        "misfit": fit.misfit,
+        "hadamard_variance": _finite(fit.variances),
+        "hadamard_variance_uncertainty": _finite(fit.variance_errors),
+    }
+
+
+def _finite(values: Array) -> list[float | None]:
+    return [float(value) if np.isfinite(value) else None for value in values]

@@ -1,0 +1,91 @@
+"""A fitted record as a commented site file."""
+
+import re
+import textwrap
+from collections.abc import Iterator
+
+from steer.core.fit.ensemble import ClockFit, Evidence
+from steer.core.fit.levels import SIGMA1, SIGMA2, SIGMA3, Level
+from steer.records.fitted import LEVEL_NAMES, FittedRecord
+from steer.records.sheet import counted
+from steer.units import format_duration
+
+_WIDTH = 100
+_PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
+_YAML_WORDS = {"null", "true", "false", "yes", "no", "on", "off", "y", "n"}
+# A pair whose reading noise is within this factor of the typical one needs no figure of its own.
+_SAME_READING_NOISE = 1.25
+_POOR_FIT = 3.0
+
+
+def site_text(fitted: FittedRecord, source: str) -> str:
+    """`source` says which files were fitted."""
+    return "".join(line + "\n" for line in _lines(fitted, source))
+
+
+def _lines(fitted: FittedRecord, source: str) -> Iterator[str]:
+    record = fitted.record
+    yield from _comment(
+        f"Fitted by `steer fit` to {source}: {counted(len(record.cycles), 'epoch')} over "
+        f"{format_duration(fitted.span)}. Uncertainties are one standard deviation, and bounds hold at 95 %. "
+        "Types are proposals: a caesium has no drift in the model, and a maser has."
+    )
+    for caution in fitted.cautions():
+        yield from _comment(f"Note: {caution}.")
+    yield f"interval: {record.interval!r}".removesuffix(".0")
+    yield "control:"
+    yield "  gamma: 0.1"
+    yield "  weights: short  # or long, balanced, or a duration; `steer design` compares them"
+    yield "clocks:"
+    for name, fit in fitted.clocks.items():
+        yield from _clock(name, fit)
+    for name, reason in fitted.left_out.items():
+        yield from _comment(f"Left out {name}: {reason}.", indent="  ")
+    yield f"measurement_sigma: {_number(fitted.reading_sigma)}  # {_confidence(fitted.reading_sigma)}"
+    yield "# A record does not say which pairs were read. Before `steer run`, list those that are wired."
+    yield "measurements:"
+    for name, level in fitted.pairs.items():
+        pair = f"plus: {_name(name)}, minus: {_name(fitted.hub)}"
+        if 1 / _SAME_READING_NOISE < level.value / fitted.reading_sigma.value < _SAME_READING_NOISE:
+            yield f"  - {{{pair}}}"
+        else:
+            yield f"  - {{{pair}, sigma: {_number(level)}}}  # {_confidence(level)}"
+
+
+def _clock(name: str, fit: ClockFit) -> Iterator[str]:
+    remarks = [counted(fit.readings, "reading")]
+    if fit.dropped:
+        remarks.append(f"{fit.dropped} set aside around faults")
+    if fit.jumps:
+        remarks.append(counted(fit.jumps, "jump"))
+    if fit.misfit > _POOR_FIT:
+        remarks.append(f"the model fits poorly, so uncertainties are widened {fit.misfit:.2g} times")
+    reason = fit.evidence.value
+    if fit.evidence is Evidence.DRIFT:
+        reason += f" by {fit.drift * 86400:.2g} +/- {fit.drift_error * 86400:.2g} a day"
+    yield f"  {_name(name)}:  # {'; '.join(remarks)}"
+    yield f"    type: {'maser' if fit.maser else 'caesium'}  # {reason}"
+    for index in (SIGMA1, SIGMA2, SIGMA3) if fit.maser else (SIGMA1, SIGMA2):
+        yield f"    {LEVEL_NAMES[index]}: {_number(fit.levels[index])}  # {_confidence(fit.levels[index])}"
+
+
+def _number(level: Level) -> str:
+    return f"{level.value:.2e}"
+
+
+def _confidence(level: Level) -> str:
+    if level.uncertainty is None:
+        return "upper bound"
+    return f"+/- {100 * level.uncertainty / level.value:.2g} %"
+
+
+def _name(name: str) -> str:
+    if _PLAIN_NAME.fullmatch(name) and name.lower() not in _YAML_WORDS:
+        return name
+    # Escapes keep a name whole in any terminal, and from the site reader's mending of look-alike characters.
+    return '"' + name.encode("unicode_escape").decode().replace('"', '\\"') + '"'
+
+
+def _comment(text: str, indent: str = "") -> list[str]:
+    printable = "".join(character if character.isprintable() else "?" for character in text)
+    return [f"{indent}# {line}" for line in textwrap.wrap(printable, _WIDTH, break_on_hyphens=False)]
