@@ -12,7 +12,8 @@ from steer.loop.design import Design
 from steer.loop.events import Event
 from steer.records.reader import read_records
 from steer.results.rows import Rows
-from steer.runs import Run, recorded_run, simulated_run
+from steer.results.run import Run
+from steer.runs import recorded_run, simulated_run
 from steer.site.load import PAPER_EXAMPLE, load_site
 from steer.site.resolved import Site
 

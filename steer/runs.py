@@ -18,6 +18,7 @@ from steer.results.digest import Digest
 from steer.results.folder import REPORT, SUMMARY, result_folder
 from steer.results.recorder import RowRecorder
 from steer.results.rows import Rows, Sink
+from steer.results.run import Run
 from steer.results.summary import summarise
 from steer.results.tables import Tables
 from steer.site.resolved import Site
@@ -31,21 +32,6 @@ class Output:
     every: int = 1
     report: bool = True
     force: bool = False
-
-
-@dataclass(frozen=True)
-class Run:
-    """Something that has rows to give."""
-
-    heading: dict[str, Any]
-    """The start of its summary: at least `site`, `command` and `reference`."""
-    clocks: Sequence[str]
-    interval: float
-    cycles: int
-    feed: Callable[[Sequence[Sink]], None]
-    dated: bool = False
-    design: Design | None = None
-    """None for a live run, whose reference is its own scale."""
 
 
 def simulated_run(site: Site, duration: float | None = None, seed: int | None = None) -> Run:

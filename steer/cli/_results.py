@@ -13,7 +13,8 @@ from steer.cli._options import PATH
 from steer.cli._output import json_option, print_json, print_table
 from steer.results import overview
 from steer.results.folder import REPORT
-from steer.runs import Output, Run, write_results
+from steer.results.run import Run
+from steer.runs import Output, write_results
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -21,8 +21,9 @@ def command(site_path: Path, weights: str | None, as_json: bool) -> None:
         print_json(prediction)
         return
     constants = prediction["time_constants"]
+    interval = format_duration(prediction["interval"])
     click.echo(
-        f"{prediction['site']}: interval {format_duration(prediction['interval'])}, gamma {prediction['gamma']:g}\n"
+        f"{prediction['site']}: interval {interval}, gamma {prediction['gamma']:g}\n"
         f"Steering settles in {format_duration(constants['steering'])}; "
         f"the filter's slowest mode takes {format_duration(constants['filter'][0])}."
     )

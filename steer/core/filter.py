@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from steer.core.gains import SteadyState, recentre, recentre_covariance
-from steer.core.model import DRIFT, FREQUENCY, PHASE, Array, Indices, Model, process_noise, transition
+from steer.core.model import DRIFT, FREQUENCY, PHASE, Array, Indices, Mask, Model, process_noise, transition
 from steer.core.pairs import against
 
 # The steady gains take over when they would add less than this share to any innovation's variance.
@@ -113,6 +113,11 @@ class EnsembleFilter:
     def widen(self, clock: int, error: Array) -> None:
         """Admit an independent error in one clock, of this size in phase, frequency and drift."""
         self.open_covariance()[:, clock, :, clock] += np.outer(error, error)
+
+    def forget(self, clocks: Mask) -> None:
+        """Drop the phase and frequency errors of clocks that are about to be learnt afresh."""
+        covariance, lost = self.open_covariance(), np.flatnonzero(clocks)
+        covariance[:DRIFT, lost] = covariance[:, :, :DRIFT, lost] = 0.0
 
     def steady_variances(self) -> Array:
         """Of each clock's phase, frequency and drift less the scale's, once the filter has converged."""

@@ -17,8 +17,11 @@ _CHANGE_MEMORY = 6000
 
 
 class Actuators:
-    def __init__(self, site: Site, steering: Steering, tracker: Tracker, trips: Trips, log: EventLog) -> None:
+    def __init__(
+        self, site: Site, steering: Steering, tracker: Tracker, trips: Trips, log: EventLog, observe: bool
+    ) -> None:
         self._steering, self._tracker, self._trips, self._log = steering, tracker, trips, log
+        self._observe = observe
         layout = site.layout
         size = len(layout.clocks)
         self._interval = layout.interval
@@ -141,6 +144,7 @@ class Actuators:
         else:
             # No reading shows when it happened: take the middle of the cycle.
             steering.corrections[clock] += size * self._interval / 2
-        if self.changes[clock] >= _CHANGES_TO_TRIP:
+        # While this loop only observes, another may well be steering.
+        if self.changes[clock] >= _CHANGES_TO_TRIP and not self._observe:
             self.changes[clock] = 0
             self._trips.trip(clock, "something else keeps changing its actuator", size)

@@ -33,11 +33,11 @@ class Loop:
         self.tracker = Tracker(design, self.steering.corrections, self.steering.offsets, self.log)
         self.filter = self.tracker.filter
         self.trips = Trips(site, self.steering, self.tracker, self.log)
-        self.actuators = Actuators(site, self.steering, self.tracker, self.trips, self.log)
+        self.actuators = Actuators(site, self.steering, self.tracker, self.trips, self.log, observe)
         self.held = False
         """The operator has stopped all steering."""
-        self.scale_offset = 0.0
-        """The frequency offset that the operator has given the scale."""
+        self.scale_offset = self.scale_target = 0.0
+        """The frequency offset that the scale has, and the one that the operator has asked for."""
         self.cycle = -1
         """Intervals since `start`."""
         self.start = 0.0
@@ -77,6 +77,8 @@ class Loop:
         if trips.bounded:
             trips.check_corrections()
 
+        if self.scale_offset != self.scale_target:
+            self._ramp_scale()
         still = self._still()
         commands = steering.decide(self.filter.clocks, still, frame.latency)
         if steering.limited or trips.watching:
@@ -102,6 +104,15 @@ class Loop:
             rates = self.filter.clocks[FREQUENCY] + self._after * self.steering.offsets
             readings = readings - frame.lags * self._pairs.dot(rates)
         return readings
+
+    def _ramp_scale(self) -> None:
+        """Towards the operator's offset, no faster than every output can follow."""
+        origin = self.tracker.origin
+        if origin.founded and not (origin.aligning or self.held):
+            most = float(self.steering.limiter.max_change.min()) / 2
+            offset = min(max(self.scale_target, self.scale_offset - most), self.scale_offset + most)
+            self.filter.move_scale(np.array([0.0, offset - self.scale_offset, 0.0]))
+            self.scale_offset = offset
 
     def _still(self) -> Mask | None:
         """The clocks whose offsets must stay as they are in this cycle."""

@@ -9,7 +9,7 @@ ROUTINE_KINDS = frozenset(
     {
         "started", "stopped", "reloaded", "founded", "aligned", "steady", "joining", "admitted", "agreement",
         "readings-back", "link-back", "recovered", "adopted", "reconciled", "unsaturated", "operator",
-        "instrument-back", "storage-back",
+        "identified", "instrument-back", "storage-back",
     }
 )  # fmt: skip
 

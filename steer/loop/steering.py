@@ -23,7 +23,7 @@ class Steering:
         """The phase that steering has added by this epoch, and the frequency offset in force."""
         self.late = np.zeros(size)
         """The phase by which commands that landed after the epoch fall short at the next one."""
-        self._any_late = False
+        self.any_late = False
         self._interval = layout.interval
         self._step = np.array([[1.0, layout.interval], [0.0, 1.0]])
         self._longest_easing = round(_LONGEST_EASING / min(gamma, 1))
@@ -38,10 +38,10 @@ class Steering:
             self._step.dot(self.ledger, self.ledger)
         else:
             self.corrections += self.offsets * (cycles * self._interval)
-        if self._any_late:
+        if self.any_late:
             self.corrections += self.late
             self.late[:] = 0.0
-            self._any_late = False
+            self.any_late = False
 
     def ease_in(self, holdover_cycles: int) -> None:
         """Take up the error that a holdover left gently, instead of with a kick."""
@@ -75,5 +75,5 @@ class Steering:
         """Take note of what is really in force, and since when."""
         if lags is not None:
             self.late[:] = (self.offsets - offsets) * lags
-            self._any_late = True
+            self.any_late = True
         self.offsets[:] = offsets

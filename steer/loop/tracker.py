@@ -19,8 +19,10 @@ from steer.plugin.rack import Frame
 # "Unknown" is this many standard deviations: enough to forget, and little enough to keep the digits.
 _UNKNOWN = 1e3
 # The drift to expect of a clock that has never been seen, per second: about 1e-12 a day.
-_NEW_DRIFT = 1e-17
+NEW_DRIFT = 1e-17
 _GROSS_SIGMAS = 100
+# A prediction this many times poorer than usual is worthless, and an update from it would lose every digit.
+_STALE = 1e6
 
 
 class Tracker:
@@ -115,6 +117,7 @@ class Tracker:
         if estimator.covariance is None:
             members.last_used[:] = self._log.t - estimator.model.interval
             estimator.leave_steady()
+        self._drop_stale()
         withheld = np.zeros(self._size, bool) if held is None else held
         importance = members.member * (1e-3 + self._design.weights) + 1e-7
         network, present, residuals = self.links.resolve(frame, innovations, frozen, importance)
@@ -131,6 +134,9 @@ class Tracker:
         sifting = None
         if not origin.founded or members.learning[members.member].any():
             checked, voters = np.zeros_like(present), self._founders(present, residuals)
+        elif not (members.member | ~members.learning)[~members.excluded].any():
+            # Nothing is known to check against, so the scale goes on from the clocks' predicted mean.
+            checked, voters = np.zeros_like(present), members.voters(present)
         else:
             sifting = self._screen(residuals, covariance, present & ~members.learning)
             if not origin.founded:
@@ -153,8 +159,10 @@ class Tracker:
 
         learnt = present & members.learning
         for clock in map(int, np.flatnonzero(learnt)):
+            # Against the best other voter: the worst could be poor enough to cost everyone their digits.
+            others = covariance.diagonal()[voters & (np.arange(self._size) != clock)]
             self._learn(
-                clock, residuals[clock], covariance[clock, clock] + covariance.diagonal()[voters].max()
+                clock, residuals[clock], covariance[clock, clock] + (others.min() if others.size else 0)
             )
         residuals[learnt] = 0.0
         if (used := checked | learnt).sum() > 1:
@@ -164,6 +172,15 @@ class Tracker:
         if sifting is not None:
             self._digest(sifting, residuals, voters)
         return True
+
+    def _drop_stale(self) -> None:
+        variances = self.filter.open_covariance()[PHASE, :-1, PHASE].diagonal()
+        if (stale := ~(variances < (_STALE * self.sigmas) ** 2)).any():
+            self.filter.forget(stale)
+            self.holdover.drop_dispute()
+            for clock in map(int, np.flatnonzero(stale & ~self.members.needs_phase)):
+                self.members.relearn(clock, "a long absence", frequency=True)
+            self.members.needs_frequency |= stale
 
     def _founders(self, present: Mask, residuals: Array) -> Mask:
         """The voters of the first two cycles, in which nothing can be checked yet."""
@@ -232,7 +249,7 @@ class Tracker:
             direction[FREQUENCY] = 1 / (self._log.t - members.last_used[clock])
             members.needs_frequency[clock] = False
             if estimator.model.masers[clock]:
-                doubt = np.nan_to_num(members.drift_doubt[clock], nan=_NEW_DRIFT)
+                doubt = np.nan_to_num(members.drift_doubt[clock], nan=NEW_DRIFT)
                 estimator.widen(clock, np.array([0, 0, min(doubt, unknown * direction[FREQUENCY] ** 2)]))
             members.drift_doubt[clock] = 0.0
         estimator.clocks[:, clock] += residual * direction

@@ -58,9 +58,14 @@ class Verdicts:
         spread = np.sqrt(max(self._sums.variances[0, clock], 1)) * self._filter.noise_factors[clock]
         noise = 4 * spread * self._sigmas[clock] * np.sqrt((end - start) / self._interval)
         rate = (last - first) / (end - start)
+        jumped = f"its phase jumped by {format_phase(first)}"
+        straight = abs(first + rate * (between - start) - middle) < noise
+        unseen = start - np.nan_to_num(self._members.last_used[clock])
         if abs(last - first) < noise and abs(middle - first) < noise:
-            self._convict(clock, "phase-jump", f"its phase jumped by {format_phase(first)}", first)
-        elif abs(first + rate * (between - start) - middle) < noise:
+            self._convict(clock, "phase-jump", jumped, first, frequency=False)
+        elif straight and abs(first) > 100 * abs(rate) * unseen:
+            self._convict(clock, "phase-jump", f"{jumped}, and its frequency by {rate:.2g}", first)
+        elif straight:
             self._convict(clock, "frequency-jump", f"its frequency jumped by {rate:.3g}", rate)
         else:
             self._convict(clock, "erratic", f"it jumps about by {format_phase(last - middle)}", last - middle)
@@ -112,12 +117,12 @@ class Verdicts:
             self._sums.forget()
         self._sums.power[clock] = 1.0
 
-    def _convict(self, clock: int, kind: str, seen: str, size: float) -> None:
+    def _convict(self, clock: int, kind: str, seen: str, size: float, frequency: bool = True) -> None:
         members = self._members
         if not members.noisy[clock]:
             self._log.add(kind, seen, _RELEARN, clock, size)
         cause = "excess noise" if members.noisy[clock] else f"a {kind.replace('-', ' ')}"
-        members.relearn(clock, "erratic readings" if kind == "erratic" else cause, kind != "phase-jump")
+        members.relearn(clock, "erratic readings" if kind == "erratic" else cause, frequency)
         if kind == "frequency-jump":
             since = self._log.t - self.last_jump[clock]
             if since < _REPEAT_CYCLES * self._interval:

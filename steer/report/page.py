@@ -39,7 +39,8 @@ def _sections(summary: dict[str, Any], digest: Digest, design: Design | None) ->
         yield _image(plots.stability(), "Hadamard deviation against averaging time")
         yield _paragraph(
             "Bars are 68 % confidence intervals. A steered clock is not the scale: its own noise shows at "
-            "averaging times shorter than the steering's time constant."
+            "averaging times shorter than the steering's time constant. Each counts from when it first "
+            "crosses the scale."
             + " The limit is what no combination of clocks with the declared noise can beat."
             * bool(design)
         )

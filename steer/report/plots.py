@@ -20,7 +20,7 @@ from steer.results.digest import Digest
 from steer.results.rows import Rows
 from steer.units import phase_unit, time_unit
 
-STYLE: dict[str, Any] = {
+STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.grid": True,
     "grid.alpha": 0.25,
@@ -30,12 +30,11 @@ STYLE: dict[str, Any] = {
     "axes.titlelocation": "left",
     "lines.linewidth": 0.9,
     "legend.frameon": False,
-    "text.parse_math": False,
     "axes.formatter.useoffset": False,
 }
 _NAMED_CLOCKS = 18
 _DRAWN_CLOCKS = 60
-_SCALE = {"color": "black", "linewidth": 1.6, "label": "scale", "zorder": 5}
+_SCALE: dict[str, Any] = {"color": "black", "linewidth": 1.6, "label": "scale", "zorder": 5}
 _MEANS = {"short": (short_weights, "#00897b"), "long": (long_weights, "#d81b60")}
 
 
@@ -51,11 +50,15 @@ class Plots:
 
     def phases(self, rows: Rows) -> bytes:
         figure, (free, steered) = self._figure(sharex=True)
-        trend = ", each less its straight line" * self._detrend
-        for axes, title, values in ((free, "Free-running", rows.free), (steered, "Steered", rows.phase)):
-            values = self._level(rows.t, values)
-            size, unit = phase_unit(_largest(values[:, self.drawn]))
-            times = self._against_time(axes, rows, values / size, f"{title} clocks{trend}", f"phase ({unit})")
+        for axes, title, values, trend in (
+            (free, "Free-running clocks", rows.free, ", each less its straight line"),
+            (steered, "Steered clocks", rows.phase, ", less the scale's straight line"),
+        ):
+            values = self._level(rows.t, values, rows.scale if axes is steered else None)
+            size, unit = phase_unit(_usual(values[:, self.drawn]))
+            times = self._against_time(
+                axes, rows, values / size, title + trend * self._detrend, f"phase ({unit})"
+            )
             axes.plot(times, self._level(rows.t, rows.scale[:, None]) / size, **_SCALE)
             if axes is free and self._design and np.isfinite(values).all():
                 for mode, (weights, colour) in _MEANS.items():
@@ -66,7 +69,7 @@ class Plots:
     def steering(self, rows: Rows) -> bytes:
         figure, (errors, offsets) = self._figure(sharex=True)
         apart = rows.phase - rows.scale[:, None]
-        size, unit = phase_unit(_largest(apart[:, self.drawn]))
+        size, unit = phase_unit(_usual(apart[:, self.drawn]))
         self._against_time(errors, rows, apart / size, "Steered clocks less the scale", f"phase ({unit})")
         self._against_time(offsets, rows, rows.offset, "Commanded offsets", "fractional frequency")
         return self._finish(figure)
@@ -79,7 +82,7 @@ class Plots:
         shown = np.sort(np.argsort(-last, kind="stable")[:_NAMED_CLOCKS])
         bars = latest.barh(range(len(shown)), last[shown], color=[self._colours[n] for n in shown])
         latest.bar_label(bars, fmt="%.3g", padding=2)
-        latest.set_yticks(range(len(shown)), [self._name(n) for n in shown])
+        latest.set_yticks(range(len(shown)), [self._name(n) for n in shown], parse_math=False)
         latest.invert_yaxis()
         latest.set(title="Weights in the last cycle", xlabel="weight (%)")
         return self._finish(figure)
@@ -100,9 +103,7 @@ class Plots:
                 self._predictions(axes, design, taus[-1], alternatives=axes is free)
             axes.set(title=title, xlabel="averaging time (s)", xscale="log", yscale="log")
         free.set_ylabel("overlapping Hadamard deviation")
-        # Logarithmic axes write their powers of ten as mathematics.
-        with mpl.rc_context({"text.parse_math": True}):
-            return self._finish(figure)
+        return self._finish(figure)
 
     def _predictions(self, axes: Axes, design: Design, longest: float, alternatives: bool) -> None:
         shown = design.taus <= longest
@@ -126,19 +127,25 @@ class Plots:
             if event.kind not in ROUTINE_KINDS and rows.t[0] <= event.t <= rows.t[-1]
         ]
         if marks:
-            style = {"color": "#c62828", "transform": axes.get_xaxis_transform()}
-            axes.vlines(marks, 0, 1, alpha=max(0.04, 0.4 / len(marks) ** 0.5), zorder=0, **style)  # type: ignore[arg-type]
-            axes.plot(marks, [0.985] * len(marks), "v", markersize=4, label="event", **style)  # type: ignore[arg-type]
+            style: dict[str, Any] = {"color": "#c62828", "transform": axes.get_xaxis_transform()}
+            axes.vlines(marks, 0, 1, alpha=max(0.04, 0.4 / len(marks) ** 0.5), zorder=0, **style)
+            axes.plot(marks, [0.985] * len(marks), "v", markersize=4, label="event", **style)
+        # A pull-in or a jump would flatten all the rest.
+        drawn = values[:, self.drawn]
+        if np.abs(np.nan_to_num(drawn)).max() > 50 * (usual := _usual(drawn)) > 0:
+            axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(usual)), linscale=3)
         axes.set(title=title, xlabel=f"time ({unit})", ylabel=label)
         return times
 
-    def _level(self, times: Array, phases: Array) -> Array:
+    def _level(self, times: Array, phases: Array, guide: Array | None = None) -> Array:
+        """Less the straight line of `guide`, or each less its own."""
         if not self._detrend:
             return phases
         level = phases.copy()
         for column in level.T:
-            if (known := np.isfinite(column)).sum() > 2:
-                column -= np.polynomial.Polynomial.fit(times[known], column[known], 1)(times)
+            fitted = column if guide is None else guide
+            if (known := np.isfinite(fitted)).sum() > 2:
+                column -= np.polynomial.Polynomial.fit(times[known], fitted[known], 1)(times)
         return level
 
     def _figure(self, height: float = 3.5, **sharing: Any) -> tuple[Figure, Sequence[Axes]]:
@@ -146,7 +153,7 @@ class Plots:
         return figure, list(figure.subplots(1, 2, **sharing))
 
     def _name(self, position: int) -> str:
-        name = self._digest.clocks[self.drawn[position]]
+        name: str = self._digest.clocks[self.drawn[position]]
         return name if len(name) <= 20 else name[:19] + "…"
 
     def _finish(self, figure: Figure) -> bytes:
@@ -164,5 +171,8 @@ class Plots:
         return image.getvalue()
 
 
-def _largest(values: Array) -> float:
-    return float(np.abs(np.nan_to_num(values)).max())
+def _usual(values: Array) -> float:
+    """A size that most clocks stay within for most of the time."""
+    return float(
+        3 * np.quantile(np.quantile(np.abs(np.nan_to_num(values)), 0.7, axis=0), 0.8, method="higher")
+    )

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from steer.core.deviation import Deviations, RunningHadamard
+from steer.core.model import Array
 from steer.loop.events import Event
 from steer.results.rows import Rows
 
@@ -25,6 +26,7 @@ class Digest:
         self._opening: list[Rows] = []
         self._trace: list[Rows] = []
         self._stride = 1
+        self._sides = np.zeros((2, len(clocks)), bool)
         self._last: Rows | None = None
 
     @property
@@ -63,10 +65,19 @@ class Digest:
         self.steady_cycles += int(rows.steady.sum())
         self._last = rows.take(slice(-1, None))
 
+    def _locked(self, rows: Rows) -> Array:
+        """The steered phases, each from when it has been on both sides of the scale: its pull-in is over."""
+        if self._sides.all():
+            return rows.phase
+        apart = rows.phase - rows.scale[:, None]
+        sides = np.logical_or.accumulate([apart >= 0, apart <= 0], axis=1) | self._sides[:, None]
+        self._sides = sides[:, -1]
+        return np.where(sides.all(axis=0), rows.phase, np.nan)
+
     def _add_phases(self, rows: Rows) -> None:
         before = rows.t[0] - self.interval if self._last is None else self._last.t[0]
         steps = np.diff(rows.t, prepend=before) / self.interval
-        phases = np.column_stack([rows.scale, rows.free, rows.phase])
+        phases = np.column_stack([rows.scale, rows.free, self._locked(rows)])
         # Rows from when the site had another interval are no part of a deviation at this one.
         phases[np.abs(steps - np.rint(steps)) > 1e-3] = np.nan
         holes = np.maximum(np.rint(steps).astype(int) - 1, 0)

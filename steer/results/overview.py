@@ -11,8 +11,9 @@ Table = tuple[list[str], list[list[str]]]
 def headline(summary: dict[str, Any]) -> str:
     missed = f" {summary['missed_cycles']} were missed." if summary["missed_cycles"] else ""
     return (
-        f"{summary['cycles']} cycles of {format_duration(summary['interval'])}: {summary['steady_cycles']} on the "
-        f"steady-state filter, {summary['time_varying_cycles']} on the time-varying one.{missed}"
+        f"{summary['cycles']} cycles of {format_duration(summary['interval'])}: "
+        f"{summary['steady_cycles']} on the steady-state filter, "
+        f"{summary['time_varying_cycles']} on the time-varying one.{missed}"
     )
 
 

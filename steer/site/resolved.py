@@ -45,6 +45,12 @@ class Site:
             f"measurement {n} ({each.plus} - {each.minus})" for n, each in enumerate(self.measurements, 1)
         ]
 
+    @property
+    def instruments_in_use(self) -> list[str]:
+        used = {name for each in self.measurements for name in (each.instrument, each.switch)}
+        used |= {clock.actuator for clock in self.file.clocks.values()}
+        return [name for name in self.instruments if name in used]
+
     @cached_property
     def model(self) -> Model:
         layout = self.layout

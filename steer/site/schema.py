@@ -184,6 +184,7 @@ class Simulation(Section):
     actuators: dict[Name, SimulatedActuator] = {}
     noise_factor: Annotated[Number, Field(ge=0, le=1e6)] = 1.0
     faults: list[Fault] = []
+    emulated: bool = False
 
 
 class SiteFile(Section):

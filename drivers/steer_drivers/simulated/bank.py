@@ -37,7 +37,7 @@ class SimulatedBank(Rack):
         self._held = np.zeros(size)
         self._effect = np.zeros(size)
         self._added = np.zeros(size)
-        self._gain = layout.interval * layout.measured_after
+        self._after = layout.measured_after.astype(float)
         self._stepped = np.flatnonzero(layout.resolutions)
 
         self._faults: list[tuple[int, float, Fault]] = []
@@ -56,17 +56,19 @@ class SimulatedBank(Rack):
             self._draw()
         frame = Frame(self._readings[row], truth=self._phases[row])
         if self._any_actuator:
-            self._added += self._gain * self._effect
-            frame.values = frame.values + self._layout.pairs.dot(self._added)
-            frame.truth = self._phases[row] + self._added
+            self._added += self._layout.interval * self._effect
+            seen = self._after * self._added
+            frame.values = frame.values + self._layout.pairs.dot(seen)
+            frame.truth = self._phases[row] + seen
             frame.held = self._held
         if self._faults:
             self._active = [fault for start, end, fault in self._faults if start <= self._cycle < end]
             self._spoil(frame)
         return frame
 
-    def apply(self, offsets: Array, send: NDArray[np.bool_]) -> Applied:
-        layout = self._layout
+    def apply(self, offsets: Array, send: NDArray[np.bool_], lag: float = 0.0) -> Applied:
+        """The commands land `lag` seconds after the last reading."""
+        layout, before = self._layout, self._effect
         taken = np.minimum(np.maximum(offsets, -layout.ranges), layout.ranges)
         if len(self._stepped):
             steps = layout.resolutions[self._stepped]
@@ -76,7 +78,14 @@ class SimulatedBank(Rack):
                 taken[fault.clock] = self._held[fault.clock]
         np.copyto(self._held, taken, where=send)
         self._take_effect()
+        if lag:
+            self._added += (before - self._effect) * lag
         return Applied(self._held)
+
+    @property
+    def outputs(self) -> Array:
+        """Each clock's true phase after its actuator. Ask straight after `read`."""
+        return self._phases[self._cycle % _BLOCK] + self._added
 
     def _draw(self) -> None:
         phases = self._clocks.phases(_BLOCK)

@@ -1,0 +1,74 @@
+import contextlib
+import json
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+from steer.cli._options import state_option
+from steer.cli._output import json_option, print_json, print_table
+from steer.service.control import read_status
+from steer.units import format_duration, format_number, format_phase
+
+
+@click.command()
+@state_option
+@click.option("--watch", is_flag=True, help="Refresh every second, until Ctrl-C. With --json, a line each.")
+@json_option
+def command(state: Path, watch: bool, as_json: bool) -> None:
+    """Show what the service is doing.
+
+    The exit status is 0 if all is well, 1 if there is an alarm or the service is not running, and 2 if no
+    service has ever run on the state folder.
+    """
+    status = read_status(state)
+    if not watch:
+        (print_json if as_json else _print_status)(status)
+    with contextlib.suppress(KeyboardInterrupt):
+        while watch:
+            if as_json:
+                click.echo(json.dumps(status))
+            else:
+                click.clear()
+                _print_status(status)
+            time.sleep(1)
+            status = read_status(state)
+    sys.exit(1 if status["alarms"] else 0)
+
+
+def _print_status(status: dict[str, Any]) -> None:
+    holdover = f" for {format_duration(status['holdover'])}" if status["mode"] == "holdover" else ""
+    age = f", {format_duration(round(status['cycle_age'], 1))} ago" if status["running"] else ""
+    cycles = "{steady_cycles} steady, {time_varying_cycles} time-varying, {missed_cycles} missed"
+    lines = {
+        "Site": status["site"],
+        "Mode": f"{status['mode']}{holdover}, on the {status['filter']} filter",
+        "Last cycle": f"t = {status['t']:.10g} s, MJD {format_number(status['mjd'], '.5f')}{age}",
+        "Cycles": cycles.format_map(status),
+        "Scale offset": f"{status['scale_offset']:g}",
+    }
+    click.echo("".join(f"{key:13}{value}\n" for key, value in lines.items()))
+    header = ["clock", "offset", "±", "frequency", "drift/day", "weight", "actuator", "age", "state"]
+    print_table(header, [_clock_row(*clock) for clock in status["clocks"].items()], text=(0, 8))
+    click.echo("".join(f"\nALARM {alarm}" for alarm in status["alarms"]) or "\nNo alarms.")
+
+
+def _clock_row(name: str, clock: dict[str, Any]) -> list[str]:
+    notes = [
+        clock["reason"] or "in use",
+        *["TRIPPED"] * bool(clock["trip"]),
+        *["in software"] * (not clock["actuator"]),
+    ]
+    return [
+        name,
+        format_phase(clock["offset"]),
+        format_phase(clock["uncertainty"]),
+        format_number(clock["frequency"], "+.3e"),
+        format_number(clock["drift"] and clock["drift"] * 86400, "+.1e"),
+        format_number(clock["weight"], ".2%"),
+        format_number(clock["actuator_offset"], "+.3e"),
+        format_duration(clock["age"]),
+        "; ".join(notes),
+    ]

@@ -1,0 +1,23 @@
+"""A run, as whatever writes its results sees it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from steer.loop.design import Design
+from steer.results.rows import Sink
+
+
+@dataclass(frozen=True)
+class Run:
+    """Something that has rows to give."""
+
+    heading: dict[str, Any]
+    """The start of its summary: at least `site`, `command` and `reference`."""
+    clocks: Sequence[str]
+    interval: float
+    cycles: int
+    feed: Callable[[Sequence[Sink]], None]
+    dated: bool = False
+    design: Design | None = None
+    """None for a live run, whose reference is its own scale."""

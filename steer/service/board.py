@@ -1,0 +1,85 @@
+"""Where the loop's thread posts its status, for other threads and for after the service has gone."""
+
+import contextlib
+import json
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from steer.loop.cycle import Loop
+from steer.plugin import Frame
+from steer.service.control import LAST_STATUS
+from steer.service.journal import Journal
+from steer.service.metrics import MetricsServer
+from steer.service.rack import LiveRack
+from steer.service.status import alarms, describe_loop
+from steer.service.store import Store
+from steer.site.resolved import Site
+from steer.units import format_duration
+
+_FILE_EVERY = 10.0
+
+
+class Board:
+    def __init__(self, loop: Loop, rack: LiveRack, store: Store, journal: Journal) -> None:
+        self._rack, self._store, self._journal = rack, store, journal
+        self.refusal: str | None = None
+        """Why the site file on disk is not the one in force."""
+        self._last_read = dict(zip(loop.site.clocks, loop.tracker.members.last_used.tolist(), strict=True))
+        self._mjd: float | None = None
+        self._cycle_time, self._file_time = time.monotonic(), -math.inf
+        self._metrics: MetricsServer | None = None
+        self._endpoint: tuple[str, int] | None = None
+        self.post(loop)
+        self.serve_metrics(loop.site)
+
+    def post(self, loop: Loop, frame: Frame | None = None) -> dict[str, Any]:
+        """`frame` is that of a cycle that has just been completed."""
+        names, now = loop.site.clocks, time.monotonic()
+        if frame is not None:
+            self._mjd, self._cycle_time = frame.mjd, now
+            read = np.flatnonzero(np.isfinite(loop.tracker.observed()))
+            self._last_read |= {names[clock]: loop.log.t for clock in read}
+        status = describe_loop(loop, np.array([self._last_read.get(name, math.nan) for name in names])) | {
+            "running": True,
+            "mjd": self._mjd,
+            "overruns": self._rack.pacer.overruns,
+            "latency": self._rack.latency,
+            "instruments": self._rack.health.status(),
+            "storage_failures": dict(self._store.failures),
+            "events": dict(self._journal.counts),
+        }
+        status["alarms"] = [*alarms(loop, status), *[f"reload refused: {self.refusal}"] * bool(self.refusal)]
+        self._status: dict[str, Any] = status
+        if frame is None or now - self._file_time > _FILE_EVERY:
+            self._file_time = now
+            self._write_file()
+        return status
+
+    def current(self) -> dict[str, Any]:
+        """From any thread."""
+        status, age = self._status, time.monotonic() - self._cycle_time
+        stalled = [f"no cycle for {format_duration(age)}"] * (age > 3 * status["interval"] + 5)
+        return status | {"cycle_age": age, "alarms": stalled + status["alarms"]}
+
+    def serve_metrics(self, site: Site) -> None:
+        """Where `site` says. If that fails, what was being served still is."""
+        service = site.file.service
+        endpoint = (service.metrics_address, service.metrics_port) if service.metrics_port else None
+        if endpoint != self._endpoint:
+            fresh = MetricsServer(*endpoint, self.current) if endpoint else None
+            self.close()
+            self._metrics, self._endpoint = fresh, endpoint
+
+    def close(self) -> None:
+        if self._metrics:
+            self._metrics.close()
+
+    def _write_file(self) -> None:
+        path = self._store.folder / LAST_STATUS
+        # The store raises the alarm when the disk is full.
+        with contextlib.suppress(OSError):
+            path.with_suffix(".new").write_text(json.dumps(self._status | {"cycle_age": None}))
+            path.with_suffix(".new").replace(path)

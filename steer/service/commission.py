@@ -1,0 +1,117 @@
+"""`steer check --connect`: meet each instrument once, and say what to do about what is wrong."""
+
+import contextlib
+import math
+import time
+from concurrent.futures import ThreadPoolExecutor
+from threading import Lock
+from typing import Any
+
+from steer.plugin import Actuator, Counter, Switch
+from steer.service.readout import Readout, Sweep, believable
+from steer.service.station import describe
+from steer.site.resolved import Site
+from steer.units import format_duration, format_phase
+
+Finding = dict[str, Any]
+
+_READ_SHARE = 0.7
+
+
+def commission(site: Site) -> dict[str, Finding]:
+    """Per instrument: its identity, readings or offset, and `problems` and `notes` with their advice."""
+    findings: dict[str, Finding] = {
+        name: {
+            "driver": each.name,
+            "resource": each.options.resource,
+            "identity": None,
+            "problems": [],
+            "notes": [],
+        }
+        for name, each in site.instruments.items()
+    }
+    survey = _Survey(site, findings)
+    with ThreadPoolExecutor(min(len(findings), 64)) as pool:
+        try:
+            for stage in (survey.identify, survey.exercise):
+                list(pool.map(stage, findings))
+        finally:
+            for instrument in site.instruments.values():
+                with contextlib.suppress(Exception):
+                    instrument.close()
+    return findings
+
+
+class _Survey:
+    def __init__(self, site: Site, findings: dict[str, Finding]) -> None:
+        self._site, self._findings = site, findings
+        self._switching = Lock()
+
+    def identify(self, name: str) -> None:
+        try:
+            self._findings[name]["identity"] = str(self._site.instruments[name].connect())
+        except Exception as error:  # a third party's code
+            self._fail(name, error)
+
+    def exercise(self, name: str) -> None:
+        instrument, finding = self._site.instruments[name], self._findings[name]
+        in_use = name in self._site.instruments_in_use
+        if not in_use:
+            finding["notes"].append(_advice("no clock or measurement uses it", "`steer run` leaves it alone"))
+        try:
+            if finding["identity"] is not None and isinstance(instrument, Actuator):
+                self._read_offset(name, instrument)
+            elif finding["identity"] is not None and isinstance(instrument, Counter) and in_use:
+                self._read(name, instrument)
+        except Exception as error:
+            self._fail(name, error)
+
+    def _read_offset(self, name: str, actuator: Actuator) -> None:
+        finding = self._findings[name]
+        finding["offset"] = offset = believable(actuator, actuator.read_offset())
+        for clock, limit in zip(self._site.file.clocks.values(), self._site.limit("max_offset"), strict=True):
+            if clock.actuator == name and abs(offset) > limit:
+                seen = f"it holds {offset:g}, beyond max_offset, {limit:g}"
+                finding["problems"].append(_advice(seen, "raise max_offset, or `steer run` will trip it"))
+
+    def _read(self, name: str, counter: Counter) -> None:
+        site, finding = self._site, self._findings[name]
+        readout, sweep = Readout(site, name), Sweep(time.monotonic(), math.inf)
+        readout.take(counter, lambda route: self._select(str(readout.switch), route), sweep)
+        finding["readings"] = {}
+        for row, value, _ in sweep.readings:
+            label, measurement = site.measurement_labels[row], site.measurements[row]
+            finding["readings"][label] = value if math.isfinite(value) else None
+            if not math.isfinite(value):
+                advice = "check that both pulses reach the counter, and its trigger level"
+                finding["problems"].append(_advice(f"{label} has no reading", advice))
+            elif abs(apart := value - measurement.delay) > 1e-4:
+                seen = f"{label} is {format_phase(apart)} from its delay"
+                finding["notes"].append(
+                    _advice(seen, "align the pulses or set `delay`: slewing that far takes days")
+                )
+        took = time.monotonic() - sweep.asked
+        if readout.steps > 1 and took > _READ_SHARE * site.file.interval + 1:
+            seen = f"a scan takes {format_duration(took)}, too long for the interval"
+            finding["problems"].append(
+                _advice(seen, f"make the interval at least {math.ceil(took / _READ_SHARE)} s")
+            )
+
+    def _select(self, name: str, route: str) -> bool:
+        switch = self._site.instruments[name]
+        assert isinstance(switch, Switch)
+        with self._switching:
+            if not self._findings[name]["problems"]:
+                try:
+                    switch.select(route)
+                except Exception as error:
+                    self._fail(name, error)
+            return not self._findings[name]["problems"]
+
+    def _fail(self, name: str, error: Exception) -> None:
+        advice = getattr(error, "advice", None) or "check the resource, the cable and the driver's options"
+        self._findings[name]["problems"].append(_advice(describe(error), advice))
+
+
+def _advice(seen: str, advice: str) -> dict[str, str]:
+    return {"seen": seen, "advice": advice}

@@ -1,0 +1,167 @@
+"""`steer run`: the loop on a live rack, with signals, orders and reloads taken between its cycles."""
+
+import contextlib
+import queue
+import signal
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from steer.errors import InputError, SteerError
+from steer.loop.cycle import Loop
+from steer.loop.design import Design
+from steer.loop.orders import obey
+from steer.loop.snapshot import capture, restore
+from steer.service import moment
+from steer.service.board import Board
+from steer.service.control import ControlServer, Message
+from steer.service.journal import Journal
+from steer.service.notify import fit_watchdog, notify
+from steer.service.rack import LiveRack
+from steer.service.store import Store
+from steer.site.load import load_site, require_hardware
+from steer.site.resolved import Site
+
+
+class Service:
+    def __init__(
+        self,
+        site: Site,
+        folder: Path,
+        observe: bool,
+        open_rack: Callable[[Site, float | None], LiveRack] = LiveRack,
+    ) -> None:
+        self._loop = Loop(Design(site), observe)
+        self._folder, self._open_rack = folder, open_rack
+        self._journal = Journal()
+        # Unlike a lock, this may be used from a signal handler.
+        self._errands: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._stopping = False
+        self._reloading = threading.Lock()
+
+    def run(self, cycles: int | None = None) -> dict[str, Any]:
+        """Until SIGTERM, SIGINT or so many `cycles`. Returns the last status."""
+        with contextlib.ExitStack() as resources:
+            self._catch_signals(resources)
+            self._open(resources)
+            fit_watchdog(self._loop.site.file.interval)
+            notify("READY=1")
+            done = 0
+            while done != cycles and self._await_cycle():
+                frame = self._rack.read()
+                self._loop.step(frame, self._rack, self._store)
+                status = self._board.post(self._loop, frame)
+                self._journal.tracking(status)
+                notify("WATCHDOG=1", f"STATUS={'; '.join([status['mode'], *status['alarms'][:3]])}")
+                done += 1
+            notify("STOPPING=1")
+            self._tell("stopped", f"after {done} cycles", "the actuators keep their offsets")
+            return self._board.current()
+
+    def _catch_signals(self, resources: contextlib.ExitStack) -> None:
+        actions = {signal.SIGTERM: self._stop, signal.SIGINT: self._stop, signal.SIGHUP: self._start_reload}
+        for number, action in actions.items():
+            before = signal.signal(number, lambda *_, action=action: self._errands.put(action))
+            resources.callback(signal.signal, number, before)
+
+    def _open(self, resources: contextlib.ExitStack) -> None:
+        loop, site = self._loop, self._loop.site
+        self._store = store = resources.enter_context(
+            contextlib.closing(Store(self._folder, self._journal.event))
+        )
+        emulated, previous = site.file.simulation.emulated, None
+        if snapshot := store.snapshot:
+            if snapshot.values["emulated"] != emulated:
+                kind = "real" if emulated else "emulated"
+                raise InputError(f"{self._folder} holds the state of {kind} clocks; give another --state")
+            restore(loop, snapshot)
+            previous = moment.recall(snapshot.values["request"])
+        self._rack = rack = resources.enter_context(contextlib.closing(self._open_rack(site, previous)))
+        store.extra = lambda: {"emulated": emulated, "request": moment.stamp(rack.pacer.request)}
+        self._board = resources.enter_context(contextlib.closing(Board(loop, rack, store, self._journal)))
+        resources.enter_context(contextlib.closing(ControlServer(self._folder, self._answer)))
+        origin = "with no stored state" if snapshot is None else "from the stored state"
+        self._tell("started", f"{site.source}, {origin}", "observing only" if loop.observe else None)
+
+    def _await_cycle(self) -> bool:
+        """Run errands until the next cycle is due. False if the service is to stop instead."""
+        while not self._stopping:
+            remaining = self._rack.due_in()
+            try:
+                errand = self._errands.get(timeout=max(remaining, 0.0))
+            except queue.Empty:
+                if self._rack.due_in() <= 0:
+                    return True
+            else:
+                errand()
+                if self._rack.due_in() <= 0 and not self._stopping:
+                    return True
+        return False
+
+    def _stop(self) -> None:
+        self._stopping = True
+
+    def _tell(self, kind: str, message: str, action: str | None) -> None:
+        self._loop.log.add(kind, message, action)
+        self._store.save(self._loop)
+        self._board.post(self._loop)
+
+    def _answer(self, request: Message, user: str) -> Message:
+        """In a client's thread."""
+        if request["order"] == "status":
+            return self._board.current()
+        reply: Future[Message] = Future()
+        self._errands.put(partial(self._obey, request, user, reply))
+        return reply.result()
+
+    def _obey(self, request: Message, user: str, reply: Future[Message]) -> None:
+        try:
+            answer = {"done": obey(self._loop, request["order"], request.get("argument"), user)}
+        except InputError as error:
+            answer = {"refused": str(error)}
+        if not self._store.save(self._loop) and "done" in answer:
+            answer = {
+                "failed": f"{answer['done']}; but the state cannot be written, so a restart would undo it"
+            }
+        self._board.post(self._loop)
+        reply.set_result(answer)
+
+    def _start_reload(self) -> None:
+        notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
+        threading.Thread(target=self._prepare_reload, name="reload", daemon=True).start()
+
+    def _prepare_reload(self) -> None:
+        """A design can take longer than a cycle, so it has its own thread."""
+        with self._reloading:
+            old = self._loop.site
+            try:
+                site = require_hardware(load_site(old.source))
+                if site.file.interval != old.file.interval:
+                    raise InputError(site.document.message(("interval",), "takes a restart to change"))
+                if site.file.simulation.emulated != old.file.simulation.emulated:
+                    raise InputError(site.document.message(("simulation", "emulated"), "cannot change"))
+                self._errands.put(partial(self._reload, Loop(Design(site), self._loop.observe)))
+            except Exception as error:  # whatever it is, the old site stays in force
+                self._errands.put(partial(self._refuse_reload, str(error)))
+
+    def _reload(self, loop: Loop) -> None:
+        try:
+            self._board.serve_metrics(loop.site)
+        except SteerError as error:
+            self._refuse_reload(str(error))
+            return
+        restore(loop, capture(self._loop))
+        loop.log.pending = self._loop.log.take()
+        self._loop, self._board.refusal = loop, None
+        self._rack.rewire(loop.site)
+        self._tell("reloaded", loop.site.source, "what was learnt is kept; the scale does not move")
+        notify("READY=1")
+
+    def _refuse_reload(self, why: str) -> None:
+        self._board.refusal = why
+        self._tell("reload-refused", why, "the old site file stays in force")
+        notify("READY=1")

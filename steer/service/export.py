@@ -1,0 +1,94 @@
+"""A span of the history as a run, to be written like any other. The service may be running."""
+
+import itertools
+import json
+import sqlite3
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from steer.errors import InputError
+from steer.loop.events import Event
+from steer.results.rows import Rows, Sink
+from steer.results.run import Run
+from steer.service.history import PER_CLOCK, key_of
+
+# Each read is short, so that the service's journal can be emptied meanwhile.
+_BATCH = 2000
+_FOREVER = 2**62
+
+
+@dataclass(frozen=True)
+class Bound:
+    """One end of a span: `t` in seconds, or a date."""
+
+    t: float | None = None
+    mjd: float | None = None
+
+
+def stored_run(connection: sqlite3.Connection, start: Bound, end: Bound, last: float | None = None) -> Run:
+    """The cycles from `start` to `end`, and of those only the `last` so many seconds if that is given."""
+    low, high = _key(connection, start, "min", ">=", -_FOREVER), _key(connection, end, "max", "<=", _FOREVER)
+    span = "FROM cycles WHERE microseconds BETWEEN ? AND ?"
+    (high,) = connection.execute(f"SELECT max(microseconds) {span}", (low, high)).fetchone()
+    if high is None:
+        raise InputError("the history holds no cycle in that span")
+    if last is not None:
+        low = max(low, high - key_of(last) + 1)
+    used = connection.execute(
+        f"SELECT site, count(*), max(t) {span} GROUP BY site ORDER BY 3 DESC", (low, high)
+    ).fetchall()
+    if not used:
+        raise InputError("the history holds no cycle in that span")
+    sites = {
+        number: json.loads(text) for number, text in connection.execute("SELECT id, description FROM sites")
+    }
+    clocks = list(dict.fromkeys(name for number, _, _ in used for name in sites[number]["clocks"]))
+    latest = sites[used[0][0]]
+
+    def feed(sinks: Sequence[Sink]) -> None:
+        query, position = (
+            f"SELECT microseconds, site, t, mjd, steady, numbers {span} ORDER BY 1 LIMIT {_BATCH}",
+            low,
+        )
+        while batch := connection.execute(query, (position, high)).fetchall():
+            position = batch[-1][0] + 1
+            for number, cycles in itertools.groupby(batch, key=lambda cycle: cycle[1]):
+                rows = _rows(
+                    list(cycles), [clocks.index(name) for name in sites[number]["clocks"]], len(clocks)
+                )
+                for sink in sinks:
+                    sink.add_rows(rows)
+        events = connection.execute(
+            "SELECT event FROM events WHERE t BETWEEN ? AND ? ORDER BY id",
+            ((low - 1) / 1e6, (high + 1) / 1e6),
+        )
+        while texts := events.fetchmany(_BATCH):
+            for sink in sinks:
+                sink.add_events([Event(**json.loads(text)) for (text,) in texts])
+
+    heading = {"site": latest["site"], "command": "export", "reference": "the scale"}
+    return Run(heading, clocks, latest["interval"], sum(count for _, count, _ in used), feed, dated=True)
+
+
+def _key(connection: sqlite3.Connection, bound: Bound, pick: str, relation: str, otherwise: int) -> int:
+    if bound.mjd is None:
+        return otherwise if bound.t is None else min(key_of(bound.t), _FOREVER)
+    (key,) = connection.execute(
+        f"SELECT {pick}(microseconds) FROM cycles WHERE mjd {relation} ?", [bound.mjd]
+    ).fetchone()
+    return -otherwise if key is None else int(key)
+
+
+def _rows(cycles: list[tuple[Any, ...]], columns: list[int], size: int) -> Rows:
+    _, _, t, mjd, steady, blobs = zip(*cycles, strict=True)
+    numbers = np.frombuffer(b"".join(blobs), "<f8").reshape(len(cycles), -1)
+    blocks = np.full((len(cycles), len(PER_CLOCK), size), np.nan)
+    blocks[:, :, columns] = numbers[:, : len(PER_CLOCK) * len(columns)].reshape(
+        len(cycles), len(PER_CLOCK), -1
+    )
+    free, correction, _, offset, weight = blocks.transpose(1, 0, 2)
+    times, dates, scale = np.array(t), np.array(mjd, dtype=float), np.zeros(len(t))
+    return Rows(times, dates, np.array(steady, dtype=bool), scale, free, free + correction, offset, weight)

@@ -1,0 +1,92 @@
+"""history.sqlite: every reading, command and event, for as long as the retention says."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from steer.core.model import Array
+from steer.loop.events import Event
+from steer.service import database
+from steer.site.resolved import Site
+
+FILE = "history.sqlite"
+PER_CLOCK = ("free", "correction", "command", "offset", "weight")
+"""A cycle's `numbers` are little-endian doubles: a block for each of these, and then the raw readings."""
+
+_SCHEMA = """
+CREATE TABLE sites (id INTEGER PRIMARY KEY, description TEXT NOT NULL UNIQUE);
+CREATE TABLE cycles (
+    microseconds INTEGER PRIMARY KEY, t REAL NOT NULL, mjd REAL, site INTEGER NOT NULL REFERENCES sites,
+    steady INTEGER NOT NULL, numbers BLOB NOT NULL
+);
+CREATE TABLE events (id INTEGER PRIMARY KEY, t REAL NOT NULL, event TEXT NOT NULL);
+CREATE INDEX events_by_time ON events (t);
+"""
+_PRUNE_EVERY, _PRUNE_AT_MOST = 16, 512
+
+
+def key_of(t: float) -> int:
+    return round(t * 1e6)
+
+
+class History:
+    def __init__(self, folder: Path) -> None:
+        self._connection = database.writing(folder / FILE, _SCHEMA, durable=False)
+        self._connection.execute(f"PRAGMA journal_size_limit = {8 << 20}")
+        self._sites: dict[Site, int] = {}
+        self._written = 0
+
+    def add_cycle(
+        self, site: Site, t: float, mjd: float | None, steady: bool, blocks: Sequence[Array]
+    ) -> None:
+        """A second call for the same `t` replaces the first."""
+        numbers = np.concatenate(blocks, dtype="<f8").tobytes()
+        row = key_of(t), t, mjd, self._site_id(site), steady, numbers
+        with self._connection as transaction:
+            transaction.execute("INSERT OR REPLACE INTO cycles VALUES (?, ?, ?, ?, ?, ?)", row)
+            self._written += 1
+            if self._written % _PRUNE_EVERY == 0:
+                self._prune(t - site.file.service.retention)
+
+    def add_events(self, events: Sequence[Event]) -> None:
+        with self._connection as transaction:
+            rows = [(event.t, json.dumps(event.as_dict())) for event in events]
+            transaction.executemany("INSERT INTO events (t, event) VALUES (?, ?)", rows)
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def _site_id(self, site: Site) -> int:
+        if site not in self._sites:
+            description = json.dumps(
+                {
+                    "site": site.name,
+                    "interval": site.file.interval,
+                    "clocks": site.clocks,
+                    "measurements": [[each.plus, each.minus] for each in site.measurements],
+                    "file": site.file.model_dump(mode="json", exclude_unset=True),
+                }
+            )
+            with self._connection as transaction:
+                transaction.execute("INSERT OR IGNORE INTO sites (description) VALUES (?)", [description])
+                found = transaction.execute("SELECT id FROM sites WHERE description = ?", [description])
+                (number,) = found.fetchone()
+            self._sites = {site: number}
+        return self._sites[site]
+
+    def _prune(self, before: float) -> None:
+        """A little at a time, so that shortening the retention cannot stall a cycle."""
+        for table, column, bound in (("cycles", "microseconds", key_of(before)), ("events", "t", before)):
+            oldest = f"SELECT rowid FROM {table} WHERE {column} < ? ORDER BY {column} LIMIT {_PRUNE_AT_MOST}"
+            self._connection.execute(f"DELETE FROM {table} WHERE rowid IN ({oldest})", [bound])
+
+
+def check(folder: Path) -> bool:
+    """Whether the folder holds any cycles. Raises `InputError` if its history is damaged or too new."""
+    if not (path := folder / FILE).exists():
+        return False
+    with database.reading(path, alone=True) as connection:
+        connection.execute("SELECT max(id), max(t) FROM events").fetchone()
+        return connection.execute("SELECT max(microseconds) FROM cycles").fetchone()[0] is not None

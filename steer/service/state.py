@@ -1,0 +1,71 @@
+"""state.sqlite: the loop's latest snapshot. It is rewritten in place, so it needs no room on a full disk."""
+
+import json
+import math
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from steer.loop.snapshot import Snapshot
+from steer.service import database
+
+FILE = "state.sqlite"
+
+_SCHEMA = """
+CREATE TABLE snapshot (id INTEGER PRIMARY KEY CHECK (id = 1), header TEXT NOT NULL, arrays BLOB NOT NULL);
+"""
+_PAGE = 4096
+_CHECKSUM_BYTES = 4
+
+
+class StateFile:
+    """`header` is JSON: the snapshot's values, and each array's shape.
+
+    `arrays` holds those arrays in order as little-endian doubles, then a CRC-32 of the header and of them.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._connection = database.writing(folder / FILE, _SCHEMA, durable=True)
+        # A short journal reaches its full size within a few cycles, and is reused from then on.
+        self._connection.execute("PRAGMA wal_autocheckpoint = 64")
+
+    def save(self, snapshot: Snapshot) -> None:
+        shapes = {key: array.shape for key, array in snapshot.arrays.items()}
+        header = json.dumps({"values": snapshot.values, "shapes": shapes})
+        header = header.ljust(_PAGE * math.ceil(1.25 * len(header) / _PAGE))
+        numbers = np.concatenate(
+            [array.reshape(-1) for array in snapshot.arrays.values()], dtype="<f8"
+        ).tobytes()
+        row = header, numbers + _checksum(header, numbers)
+        with self._connection as transaction:
+            if not transaction.execute("UPDATE snapshot SET header = ?, arrays = ?", row).rowcount:
+                transaction.execute("INSERT INTO snapshot VALUES (1, ?, ?)", row)
+
+    def close(self) -> None:
+        self._connection.close()
+
+
+def load(folder: Path) -> Snapshot | None:
+    """What the folder holds, without changing it. The caller has its lock."""
+    if not (path := folder / FILE).exists():
+        return None
+    with database.reading(path, alone=True) as connection:
+        row = connection.execute("SELECT header, arrays FROM snapshot").fetchone()
+    if row is None:
+        return None
+    header, data = row
+    if not (isinstance(header, str) and isinstance(data, bytes)):
+        raise database.damaged(path, "its snapshot is not text and numbers")
+    numbers = data[:-_CHECKSUM_BYTES]
+    if data[-_CHECKSUM_BYTES:] != _checksum(header, numbers):
+        raise database.damaged(path, "its checksum is wrong")
+    content = json.loads(header)
+    ends = np.cumsum([math.prod(shape) for shape in content["shapes"].values()])
+    parts = np.split(np.frombuffer(numbers, "<f8"), ends[:-1])
+    shaped = zip(content["shapes"].items(), parts, strict=True)
+    return Snapshot(content["values"], {key: part.reshape(shape) for (key, shape), part in shaped})
+
+
+def _checksum(header: str, numbers: bytes) -> bytes:
+    return zlib.crc32(numbers, zlib.crc32(header.encode())).to_bytes(_CHECKSUM_BYTES)

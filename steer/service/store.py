@@ -1,0 +1,119 @@
+"""The state folder, as the loop's recorder: intent is durable before a command goes out."""
+
+import contextlib
+import fcntl
+import sqlite3
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from steer.core.model import Array, Mask
+from steer.errors import InputError, SteerError
+from steer.loop.cycle import Loop
+from steer.loop.events import Event
+from steer.loop.links import QUIET_CYCLES
+from steer.loop.snapshot import capture
+from steer.plugin import Frame
+from steer.service import database, history, state
+
+_CONSEQUENCES = {
+    state.FILE: "no command is sent until it can be written; the actuators keep their offsets",
+    history.FILE: "steering goes on; cycles are not recorded, and events wait in memory",
+}
+_WAITING_EVENTS = 10_000
+
+
+class Store:
+    def __init__(self, folder: Path, announce: Callable[[Event], None]) -> None:
+        """Take the folder's lock and check its files. `announce` gets every event, stored or not."""
+        self.folder, self._announce = folder, announce
+        self.extra: Callable[[], dict[str, Any]] = dict
+        """More values to keep in each snapshot."""
+        self.failures: dict[str, str] = {}
+        """Why a file cannot be written, by its name."""
+        self._successes = dict.fromkeys(_CONSEQUENCES, 0)
+        self._events: deque[Event] = deque(maxlen=_WAITING_EVENTS)
+        self._commands: Array | None = None
+        with contextlib.ExitStack() as resources:
+            resources.enter_context(_locked(folder))
+            self.snapshot = state.load(folder)
+            """What the last run left."""
+            if history.check(folder) and not (folder / state.FILE).exists():
+                raise database.damaged(folder, f"it has a history but no {state.FILE}")
+            try:
+                self._state = resources.enter_context(contextlib.closing(state.StateFile(folder)))
+                self._history = resources.enter_context(contextlib.closing(history.History(folder)))
+            except (sqlite3.Error, OSError) as error:
+                raise SteerError(f"{folder}: the state cannot be opened for writing: {error}") from None
+            self.close = resources.pop_all().close
+
+    def intend(self, loop: Loop, frame: Frame, commands: Array, send: Mask) -> bool:
+        if not send.any():
+            return True
+        if not self.save(loop):
+            return False
+        self._commands = np.where(send, commands, np.nan)
+        self._add_cycle(loop, frame)
+        return True
+
+    def record(self, loop: Loop, frame: Frame) -> None:
+        self.save(loop)
+        self._add_cycle(loop, frame)
+        self._commands = None
+
+    def save(self, loop: Loop) -> bool:
+        """Make the loop's state durable, and file its events. False if the state could not be written."""
+        snapshot = capture(loop)
+        snapshot.values.update(self.extra())
+        saved = self._attempt(loop, state.FILE, lambda: self._state.save(snapshot))
+        for event in loop.log.take():
+            self._announce(event)
+            self._events.append(event)
+        if self._events and self._attempt(loop, history.FILE, lambda: self._history.add_events(self._events)):
+            self._events.clear()
+        return saved
+
+    def _add_cycle(self, loop: Loop, frame: Frame) -> None:
+        tracker, steering = loop.tracker, loop.steering
+        unknown = np.isfinite(loop.actuators.pending) | loop.actuators.silent | ~loop.actuators.adopted
+        blocks = [
+            tracker.observed(),
+            steering.corrections,
+            np.full(len(unknown), np.nan) if self._commands is None else self._commands,
+            np.where(unknown, np.nan, steering.offsets),
+            loop.filter.weights * tracker.defined,
+            frame.values,
+        ]
+        cycle = loop.site, loop.log.t, frame.mjd, tracker.steady, blocks
+        self._attempt(loop, history.FILE, lambda: self._history.add_cycle(*cycle))
+
+    def _attempt(self, loop: Loop, file: str, write: Callable[[], None]) -> bool:
+        try:
+            write()
+        except (sqlite3.Error, OSError) as error:
+            if file not in self.failures:
+                loop.log.add("storage-fault", f"{file} cannot be written: {error}", _CONSEQUENCES[file])
+            self.failures[file], self._successes[file] = str(error), 0
+            return False
+        self._successes[file] += 1
+        if file in self.failures and self._successes[file] >= QUIET_CYCLES:
+            del self.failures[file]
+            loop.log.add("storage-back", f"{file} can be written again", None)
+        return True
+
+
+def _locked(folder: Path) -> contextlib.AbstractContextManager[Any]:
+    try:
+        folder.mkdir(mode=0o750, parents=True, exist_ok=True)
+        file = (folder / "lock").open("a")
+    except OSError as error:
+        raise InputError(f"{folder} cannot hold the state: {error.strerror}; give another --state") from None
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        file.close()
+        raise SteerError(f"another controller is already running on {folder}, and holds its lock") from None
+    return file
