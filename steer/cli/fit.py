@@ -76,6 +76,6 @@ def _seconds(interval: str | None) -> float | None:
         seconds = parse_duration(interval)
     except ValueError as error:
         raise InputError(f"--interval: {error}") from None
-    if seconds <= 0:
-        raise InputError(f"--interval: {interval!r} is not a positive duration")
+    if not 1e-3 <= seconds <= 1e8:
+        raise InputError(f"--interval: {interval!r} is not between 1 ms and 1e8 s")
     return seconds

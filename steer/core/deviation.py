@@ -44,7 +44,7 @@ def hadamard_deviation(phase: ArrayLike, interval: float, factors: Sequence[int]
 
 def degrees_of_freedom(terms: float, lag: int, slope: float) -> float:
     """Of a variance from `terms` overlapping third differences, where the deviation goes as tau^slope."""
-    shifts = np.arange(min(terms, 3 * lag + 1))
+    shifts = np.arange(min(terms, 3 * lag + 1), dtype=float)
     distances = np.abs(shifts[:, None] + lag * np.arange(-3, 4))
     # The phase's generalised autocovariance: white phase, or white, random-walk or random-run frequency.
     power = 0 if slope < -0.75 else 1 if slope < 0 else 3 if slope < 1 else 5

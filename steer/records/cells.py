@@ -10,6 +10,8 @@ import numpy as np
 from steer.errors import InputError
 from steer.records.sheet import Floats, quoted
 
+BOTH_MARKS = ".,"
+"""In place of a decimal mark, for a file whose columns differ in theirs."""
 _MISSING = {
     "",
     "nan",
@@ -77,16 +79,17 @@ def read_numbers(
     """Part of a column, NaN where a reading is missing. `mark` is the decimal mark of the other columns."""
     mark = decimal_mark(cells) or mark
     joined = "\n".join(cells)
-    if "_" not in joined and ("." if mark == "," else ",") not in joined:
+    if "_" not in joined and mark != BOTH_MARKS and ("." if mark == "," else ",") not in joined:
         with contextlib.suppress(ValueError):
             plain = joined.replace(",", ".").split("\n") if mark == "," else cells
             return np.fromiter((float(cell or "nan") for cell in plain), float, len(cells))
     values = np.empty(len(cells))
     for row, cell in enumerate(cells):
-        if mark is None and "," in cell and _EITHER.fullmatch(cell.strip()):
+        if (mark == BOTH_MARKS or (mark is None and "," in cell)) and _EITHER.fullmatch(cell.strip()):
             raise InputError(
-                f"{path}:{lines[row]}: {quoted(cell)} under {quoted(title)} is ambiguous: the comma could "
-                "mark decimals or thousands; save the file with decimal points"
+                f"{path}:{lines[row]}: {quoted(cell)} under {quoted(title)} is ambiguous: the "
+                f"{'comma' if ',' in cell else 'point'} could mark decimals or thousands; save the file "
+                "with decimal points only, and no thousands separators"
             )
         value = np.nan if is_missing(cell) else _number(cell, mark or ".")
         if value is None:

@@ -19,6 +19,8 @@ from steer.units import format_duration
 
 LEVEL_NAMES = ("reading_sigma", "sigma1", "sigma2", "sigma3")
 _NAME = TypeAdapter(Name)
+# A wristwatch is quieter than this.
+_IMPLAUSIBLE_SIGMA1 = 1e-6
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,11 @@ class FittedRecord:
     def cautions(self) -> list[str]:
         """What the record cannot tell."""
         cautions = []
+        if min(fit.levels[SIGMA1].value for fit in self.clocks.values()) > _IMPLAUSIBLE_SIGMA1:
+            cautions.append(
+                "these levels are far above any atomic clock's: if the phases are not in seconds, "
+                "give their unit in the header, as in 'hm1 [ns]'"
+            )
         if len(self.clocks) == 2:
             cautions.append(
                 "with two clocks the noise cannot be split between them: each is given half of the "

@@ -13,8 +13,12 @@ from steer.records.cells import looks_like_number
 from steer.records.dates import looks_like_date
 from steer.records.sheet import quoted
 
-COMMENT_MARKS = ("#", "%", "//", "!")
 MAX_PREAMBLE = 2000
+MAX_COLUMNS = 20_000
+# Keeps the search for a header short in a file of very long lines.
+_MAX_PREAMBLE_CHARACTERS = 2**20
+# A spreadsheet's error value, such as #REF!, starts a row whose time is lost, and not a comment.
+_COMMENT = re.compile(r"\s*(?:#(?!N/A[,;\t]|[A-Z/0]{3,6}[!?][,;\t])|%|//|!)")
 SPACES = " "
 _DELIMITERS = (",", ";", "\t", "|", SPACES)
 _TIME_TITLES = {
@@ -98,6 +102,10 @@ class Header:
     time: int
 
 
+def is_comment(line: str) -> bool:
+    return _COMMENT.match(line) is not None
+
+
 def split_cells(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:
         if any(character in line for character in '"[(:'):
@@ -121,7 +129,7 @@ def whole_rows(lines: Lines) -> Lines:
                 held.append(later)
                 if '"' in later[1]:
                     break
-            if held and held[-1][1].count('"') % 2 and not line.startswith(COMMENT_MARKS):
+            if held and held[-1][1].count('"') % 2 and not is_comment(line):
                 yield number, line.replace("\n", " ") + " ".join(text.rstrip("\n") for _, text in held) + "\n"
             else:
                 yield from (row for row in [(number, line), *held] if not row[1].isspace())
@@ -134,8 +142,13 @@ def find_header(path: Path, rows: Lines) -> tuple[Header, Lines]:
     candidates: list[Header] = []
     stray: tuple[int, str] | None = None
     first: tuple[int, str] | None = None
+    characters = 0
     for number, line in itertools.islice(rows, MAX_PREAMBLE):
-        commented = line.lstrip().startswith(COMMENT_MARKS)
+        if (characters := characters + len(line)) > _MAX_PREAMBLE_CHARACTERS:
+            break
+        if max(map(line.count, ",;\t|")) >= MAX_COLUMNS:
+            raise InputError(f"{path}:{number}: the line has more than the limit of {MAX_COLUMNS:,} cells")
+        commented = is_comment(line)
         if not commented:
             first = first or (number, line)
             if fitting := [header for header in candidates if _has_time(header, line)]:
@@ -147,7 +160,7 @@ def find_header(path: Path, rows: Lines) -> tuple[Header, Lines]:
             if with_units != candidates:
                 candidates = with_units
                 continue
-        if found := _headers(number, line.lstrip().lstrip("#%/!") if commented else line):
+        if found := _headers(number, line):
             candidates = [*candidates[-20:], *found]
             stray = stray if commented else None
         elif candidates and not commented and re.search(r"\w", line):
@@ -168,10 +181,13 @@ def find_header(path: Path, rows: Lines) -> tuple[Header, Lines]:
 def _headers(number: int, line: str) -> list[Header]:
     """The ways in which a line can be read as a header."""
     headers = []
+    if commented := is_comment(line):
+        line = line.lstrip().lstrip("#%/!")
     for delimiter in _DELIMITERS:
-        columns = tuple(map(_column, split_cells(line, delimiter)))
+        columns = tuple(map(_column, split_cells(line, delimiter)[:MAX_COLUMNS]))
         times = [position for position, column in enumerate(columns) if column.time_kind]
-        if times and sum(bool(column.name) for column in columns) > 1:
+        # A comment that mentions the time anywhere but at its start is prose.
+        if times and sum(bool(column.name) for column in columns) > 1 and not (commented and times[0]):
             headers.append(Header(number, delimiter, columns, times[0]))
     return headers
 

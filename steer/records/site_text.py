@@ -6,8 +6,11 @@ from collections.abc import Iterator
 
 from steer.core.fit.ensemble import ClockFit, Evidence
 from steer.core.fit.levels import SIGMA1, SIGMA2, SIGMA3, Level
+from steer.errors import InputError
 from steer.records.fitted import LEVEL_NAMES, FittedRecord
 from steer.records.sheet import counted
+from steer.site.document import parse_document
+from steer.site.load import build_site
 from steer.units import format_duration
 
 _WIDTH = 100
@@ -19,8 +22,16 @@ _POOR_FIT = 3.0
 
 
 def site_text(fitted: FittedRecord, source: str) -> str:
-    """`source` says which files were fitted."""
-    return "".join(line + "\n" for line in _lines(fitted, source))
+    """`source` says which files were fitted. Raises `InputError` rather than give a file that is refused."""
+    text = "".join(line + "\n" for line in _lines(fitted, source))
+    try:
+        build_site(parse_document(text, "the fitted site file"))
+    except InputError as error:
+        raise InputError(
+            f"{source}: the fit is outside what a site file takes; check the record's units, which are "
+            f"seconds unless its header says otherwise, as in 'hm1 [ns]'\n       {str(error).splitlines()[0]}"
+        ) from None
+    return text
 
 
 def _lines(fitted: FittedRecord, source: str) -> Iterator[str]:

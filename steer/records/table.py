@@ -9,12 +9,12 @@ import numpy as np
 from steer.errors import InputError
 from steer.records import cells
 from steer.records.header import (
-    COMMENT_MARKS,
     SPACES,
     Column,
     Header,
     Lines,
     find_header,
+    is_comment,
     split_cells,
     whole_rows,
     without_apostrophe,
@@ -70,8 +70,8 @@ def read_table(path: Path, lines: Lines, asked: Sequence[str] | None) -> Sheet:
 
 
 def _decimal_mark(header: Header, columns: Sequence[Sequence[str]]) -> str | None:
-    if mark := cells.decimal_mark(itertools.chain.from_iterable(columns)):
-        return mark
+    if marks := {mark for mark in map(cells.decimal_mark, columns) if mark}:
+        return marks.pop() if len(marks) == 1 else cells.BOTH_MARKS
     if header.delimiter == ";" and any("," in cell for column in columns for cell in column):
         return ","
     return None
@@ -132,7 +132,7 @@ def _rows(path: Path, header: Header, lines: Lines, notes: list[str]) -> Iterato
     recent: list[list[str]] = []
     short = []
     for number, line in lines:
-        if line.lstrip().startswith(COMMENT_MARKS):
+        if is_comment(line):
             continue
         row = split_cells(
             line.split(" #")[0] if " # " in line and '"' not in line else line, header.delimiter
