@@ -78,16 +78,16 @@ class Hrog(LinkActuator):
     def read_offset(self) -> float:
         # The keyword comes twice where an echo is not followed by a line ending.
         reply = self.link.query("FFOF?", rf"(?:FFOF\? *)+({NUMBER})(?: +[A-Z/]+| *\([A-Z/]+\))?")
-        return self.plausible(self.options.sign * self.refine(reply[1]))
+        return self.refine(reply[1], lambda number: float(self.options.sign * number))
 
     def set_offset(self, offset: float) -> float:
-        setting = f"{self.options.sign * self.steps(offset) * _STEP:.12E}"
+        setting = self.steps(offset) * _STEP
         if not self._steering:
             # Status bits stay set, so a refusal from before this connection would be blamed on the setting.
             self._refused()
             self._steering = True
-        self.link.write(f"FFOF {setting}")
-        self.expect(float(setting))
+        self.link.write(f"FFOF {self.options.sign * setting or 0.0:.12E}")
+        self.expect(setting)
         if self._refused():
             self.retract()
         return self.read_offset()

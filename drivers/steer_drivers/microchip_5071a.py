@@ -56,7 +56,7 @@ class Microchip5071A(LinkActuator):
     _complaint = ""
 
     def read_offset(self) -> float:
-        offset = self.plausible(self.refine(self.link.query(_READ, NUMBER)[0]))
+        offset = self.refine(self.link.query(_READ, NUMBER)[0])
         return round(offset / _STEP) * _STEP
 
     def set_offset(self, offset: float) -> float:

@@ -6,8 +6,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-from steer.plugin import NUMBER, Instrument, LinkCounter, hookimpl
-from steer.plugin.scpi import CounterOptions, ScpiEmulator, next_interval, scpi_dialect, set_up
+from steer.plugin import NUMBER, Dialect, Instrument, LinkCounter, hookimpl
+from steer.plugin.scpi import CounterOptions, ScpiEmulator, next_interval, set_up
 
 _log = logging.getLogger(__name__)
 # Bits of :STAT:QUES?.
@@ -52,7 +52,7 @@ class PendulumCnt91(LinkCounter):
         "the text of the identity; the reply after a timeout": "unconfirmed",
     }
     emulator = PendulumCnt91Emulator
-    dialect = scpi_dialect("[^,]*CNT[- ]?9[01][^,]*")
+    dialect = Dialect("*IDN?", r"(?:[A-Z][^,]*, *)?CNT[- ]?9[01]")
 
     class Options(CounterOptions, LinkCounter.Options):
         pass

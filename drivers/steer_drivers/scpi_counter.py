@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from pydantic import Field, field_validator
 
 from steer.plugin import NUMBER, Dialect, Emulator, Instrument, Line, LinkCounter, Transport, hookimpl
-from steer.plugin.scpi import exponential, next_interval, set_up
+from steer.plugin.scpi import Setting, exponential, next_interval, set_up
 
 # Some counters add a timestamp after a comma.
 _READING = rf"(?P<value>{NUMBER})(?: *, *{NUMBER})?"
@@ -32,19 +32,12 @@ class ScpiCounter(LinkCounter):
     emulator = ScpiCounterEmulator
 
     class Options(LinkCounter.Options):
-        setup: list[Line] = Field([], max_length=100, description="commands sent on every connection")
+        setup: list[Setting] = Field([], max_length=100, description="commands sent on every connection")
         read: Line = Field("READ?", description="starts a new measurement and returns it")
         unit: float = Field(1.0, ge=1e-15, le=1, description="seconds per unit of a reading")
         identify: Line = Field("*IDN?", description="the identity query")
         model: Line | None = Field(None, description="text that the identity must contain")
         error_query: Line | None = Field(None, description="checks the set-up, such as SYST:ERR?")
-
-        @field_validator("setup")
-        @classmethod
-        def _no_queries(cls, commands: list[str]) -> list[str]:
-            if query := next((each for each in commands if "?" in each), None):
-                raise ValueError(f"{query!r} is a query, whose reply could be taken for a reading")
-            return commands
 
         @field_validator("read")
         @classmethod

@@ -7,14 +7,24 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
-from steer.plugin import Instrument, InstrumentError, Line, LinkInstrument, Switch, Transport, hookimpl
-from steer.plugin.scpi import ScpiEmulator, scpi_dialect
+from steer.plugin import (
+    Bench,
+    Dialect,
+    Instrument,
+    InstrumentError,
+    Line,
+    LinkInstrument,
+    Switch,
+    Transport,
+    hookimpl,
+)
+from steer.plugin.scpi import ScpiEmulator
 
 _ROUTE = r"[0-9]{1,5}(?:,[0-9]{1,5}){0,15}"
 
 
 class ScpiSwitchEmulator(ScpiEmulator):
-    def __init__(self, options: Any, bench: Any) -> None:
+    def __init__(self, options: Any, bench: Bench) -> None:
         super().__init__(options, bench)
         self.identity = f"AGILENT TECHNOLOGIES,{options.model or '34980A'},EMULATED,1.0"
 
@@ -49,7 +59,8 @@ class ScpiSwitch(LinkInstrument, Switch):
         )
 
     def __init__(self, options: Any, transport: Transport | None = None) -> None:
-        self.dialect = scpi_dialect(f"[^,]*{re.escape(options.model)}[^,]*" if options.model else "[^,]+")
+        model = re.escape(options.model or "")
+        self.dialect = Dialect("*IDN?", rf"\b[A-Z][^,]*,(?=[^,]*{model})[^,]*,[^,]*,")
         super().__init__(options, transport)
 
     def check_route(self, route: str) -> None:

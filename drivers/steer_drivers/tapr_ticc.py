@@ -8,9 +8,9 @@ import math
 import re
 import statistics
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 from pydantic import Field
 
@@ -19,9 +19,9 @@ from steer.plugin.lines import Lines
 from steer.plugin.transport import VisaTransport
 
 _SECOND = 10**12
-# Debug mode puts seven raw values ahead of the timestamp.
+# Debug mode puts seven raw values ahead of the timestamp. Under six decimals, all clocks would agree.
 _DATA = re.compile(
-    r"(?:(?:\d+ +){6}-?[\d.]+ +)?(-?)(\d{1,12})(?:\.(\d{0,12}))? +(?:ch([A-Z])|TI\(([A-Z])->([A-Z])\))",
+    r"(?:(?:\d+ +){6}-?[\d.]+ +)?(-?)(\d{1,12})\.(\d{6,12}) +(?:ch([A-Z])|TI\(([A-Z])->([A-Z])\))",
     re.ASCII,
 )
 # A timestamp this close to its input's last is a ringing edge or a repeated line.
@@ -29,11 +29,6 @@ _HOLD_OFF = _SECOND // 1000
 # Opening the port resets the board, which then offers its menu for about five seconds.
 _START_UP = 10.0
 _SILENCE_ADVICE = "check the pulses (above 1.7 V), the 10 MHz reference, and that it is in timestamp mode"
-
-
-class _Stamp(NamedTuple):
-    picoseconds: int
-    decimals: int
 
 
 def _inputs(channel: str | None) -> tuple[str, str]:
@@ -104,13 +99,17 @@ class TaprTicc(Counter):
     def __init__(self, options: Any, transport: Transport | None = None) -> None:
         super().__init__(options)
         self._lines = Lines(transport or VisaTransport(options))
-        self._stamps: dict[str, _Stamp] = {}
+        self._stamps: dict[str, int] = {}
         """Each input's last timestamp, in the order in which they came."""
+        self._decimals: defaultdict[str, deque[int]] = defaultdict(lambda: deque(maxlen=9))
         self._intervals: dict[tuple[str, str], int] = {}
-        """In interval mode, what has come since the call."""
+        """In interval mode, the last result since the call."""
         self._last_line = ("", 0.0)
         self._advances: deque[int] = deque(maxlen=9)
         self._dead: set[str] = set()
+        """The inputs that missed the last pulse."""
+        self._pace = math.inf
+        """Seconds of this host's time between pulses, where the stream has shown itself to be fast."""
         self._data_lines = 0
 
     def check_channel(self, channel: str | None) -> None:
@@ -122,10 +121,11 @@ class TaprTicc(Counter):
         started = time.monotonic()
         deadline = started + self.options.timeout
         self._catch_up(deadline)
+        self._intervals = {}
         seen, other = self._data_lines, None
         while self._data_lines == seen:
             if (line := self._lines.next(deadline)) is None:
-                raise self._silence(f"no timestamp came, only {other[:80]!a}" if other else "nothing came")
+                raise self._silence("no timestamp", other)
             if "TAPR TICC" in line:
                 deadline = started + self.options.timeout + _START_UP
             self._digest(other := line)
@@ -134,20 +134,22 @@ class TaprTicc(Counter):
     def close(self) -> None:
         self._lines.close()
         self._stamps.clear()
+        self._decimals.clear()
 
     def read(self, channels: Sequence[str | None]) -> Sequence[float]:
         pairs = [_inputs(channel) for channel in channels]
         wanted = {name for pair in pairs for name in pair}
         deadline = time.monotonic() + self.options.timeout
         self._catch_up(deadline)
+        self._intervals = {}
         while True:
             pulse = self._next_pulse(wanted, deadline)
-            intervals = dict(self._intervals)
             self._catch_up(deadline)
             if not self._overtaken(pulse, wanted):
                 break
         if pulse:
             self._dead = wanted - pulse.keys()
+        intervals = dict(self._intervals)
         for start, stop in pairs:
             if start in pulse and stop in pulse:
                 intervals[start, stop] = _between(pulse[start], pulse[stop])
@@ -156,7 +158,6 @@ class TaprTicc(Counter):
     def _catch_up(self, deadline: float) -> None:
         for line in self._lines.waiting(deadline):
             self._digest(line)
-        self._intervals.clear()
 
     def _next_pulse(self, wanted: set[str], deadline: float) -> dict[str, int]:
         """The timestamps of the first pulse of which nothing has been seen yet, by input."""
@@ -168,10 +169,10 @@ class TaprTicc(Counter):
             if (line := self._lines.next(until)) is None:
                 if pulse:
                     break
-                raise self._silence("nothing came" if seen == self._data_lines else "no timestamp advanced")
+                raise self._silence("no timestamp" if seen == self._data_lines else "no advancing timestamp")
             if (name := self._digest(line)) is None:
                 continue
-            stamp, spacing = self._stamps[name].picoseconds, self._spacing()
+            stamp, spacing = self._stamps[name], self._spacing()
             if name not in wanted:
                 others.append(name)
                 if others.count(name) > 2:
@@ -182,12 +183,14 @@ class TaprTicc(Counter):
                     continue
                 first, began = stamp, time.monotonic()
             if (lag := _between(first, stamp)) > 0.5 * spacing:
+                self._pace = time.monotonic() - began
                 break
             if lag >= -0.5 * spacing:
                 pulse.setdefault(name, stamp)
             # An input may be half a period behind, but one that missed the last pulse is not waited for long.
-            patience = 0.1 if wanted - pulse.keys() <= self._dead else 0.6
-            until = min(deadline, began + patience * spacing / _SECOND)
+            period = spacing / _SECOND
+            patience = 0.1 * min(period, self._pace) if wanted - pulse.keys() <= self._dead else 0.6 * period
+            until = min(deadline, began + patience)
         return pulse
 
     def _overtaken(self, pulse: dict[str, int], wanted: set[str]) -> bool:
@@ -199,9 +202,7 @@ class TaprTicc(Counter):
         return _between(next(iter(pulse.values())), newest) > allowance * self._spacing()
 
     def _newest(self, wanted: set[str]) -> int | None:
-        return next(
-            (self._stamps[name].picoseconds for name in reversed(self._stamps) if name in wanted), None
-        )
+        return next((self._stamps[name] for name in reversed(self._stamps) if name in wanted), None)
 
     def _spacing(self) -> float:
         """Picoseconds between pulses: as declared, or as seen if that is less."""
@@ -217,22 +218,25 @@ class TaprTicc(Counter):
         self._data_lines += 1
         minus, seconds, fraction, name, start, stop = data.groups("")
         value = (-1 if minus else 1) * (int(seconds) * _SECOND + int(fraction.ljust(12, "0")))
+        (usual := self._decimals[name]).append(len(fraction))
+        if len(fraction) != statistics.mode(usual):
+            return None  # it has lost a digit
         if not name:
             (last, when), now = self._last_line, time.monotonic()
             self._last_line = line, now
             # With no timestamp to go by, a copy is known by coming at once.
-            if fraction and (line != last or now - when > 0.01 * self.options.period):
+            if line != last or now - when > 0.01 * self.options.period:
                 self._intervals = {(start, stop): value, (stop, start): -value}
             return None
         before = self._stamps.get(name)
-        advance = _between(before.picoseconds, value) if before else 0
-        if before and 0 <= advance < _HOLD_OFF:
+        advance = _between(before, value) if before is not None else -1
+        if 0 <= advance < _HOLD_OFF:
             return None
         self._stamps.pop(name, None)
-        self._stamps[name] = _Stamp(value, len(fraction))
+        self._stamps[name] = value
         self._dead.discard(name)
-        # An input's first line may lack its beginning, and one of another length has lost a digit.
-        if before is None or advance < 0 or before.decimals != len(fraction):
+        # An input's first line may lack its beginning; one that goes back in time is old, or follows a reset.
+        if advance < 0:
             return None
         self._advances.append(advance)
         return name
@@ -248,9 +252,12 @@ class TaprTicc(Counter):
         if re.match(r"# *period \(", comment, re.IGNORECASE):
             raise InstrumentError("the TICC is in period mode", "choose timestamp mode in its menu")
 
-    def _silence(self, what: str) -> InstrumentError:
+    def _silence(self, what: str, other: str | None = None) -> InstrumentError:
+        seen = f", only {other[:80]!a}" if other else ""
         self._lines.abandon()
-        return InstrumentError(f"in {self.options.timeout:g} s from the TICC {what}", _SILENCE_ADVICE)
+        return InstrumentError(
+            f"{what} from the TICC within {self.options.timeout:g} s{seen}", _SILENCE_ADVICE
+        )
 
 
 @hookimpl

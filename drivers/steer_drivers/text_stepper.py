@@ -162,14 +162,12 @@ class TextStepper(LinkActuator):
 
     def read_offset(self) -> float:
         printed = self.link.query(self.options.read, _pattern(self.options.reply))[1]
-        refined = self.refine(printed)
-        value = Decimal(printed) if refined == float(printed) else _exact(refined)
-        return self.plausible(self.options.offset(value))
+        return self.refine(printed, self.options.offset)
 
     def set_offset(self, offset: float) -> float:
         options = self.options
         value = options.value(self.steps(offset))
-        self.expect(float(_print(options.set, value)))
+        self.expect(options.offset(value))
         if options.acknowledge:
             self.link.query(_fill(options.set, value), _pattern(options.acknowledge))
         else:

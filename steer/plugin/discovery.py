@@ -2,6 +2,7 @@
 
 import difflib
 import inspect
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -11,7 +12,7 @@ import pluggy
 from steer.errors import InputError
 from steer.plugin import hooks
 from steer.plugin.hooks import Driver
-from steer.plugin.instrument import Actuator, Counter, Switch
+from steer.plugin.instrument import Actuator, Counter, Instrument, Switch
 from steer.plugin.rack import Rack
 
 _BUILT_IN = "steer_drivers."
@@ -78,4 +79,9 @@ def _defect(driver: object) -> str | None:
         return f"{driver.__name__} lacks {', '.join(sorted(driver.__abstractmethods__))}"
     if not all(isinstance(getattr(driver, key, None), str) for key in ("name", "summary")):
         return f"{driver.__name__} needs a name and a summary"
+    if issubclass(driver, Instrument):
+        if not (isinstance(driver.Options, type) and issubclass(driver.Options, Instrument.Options)):
+            return f"{driver.__name__}.Options is not a subclass of Instrument.Options"
+        if not isinstance(driver.verification, Mapping):
+            return f"{driver.__name__}.verification is not a mapping of commands to what they rest on"
     return None

@@ -87,6 +87,9 @@ class Actuator(Instrument):
     tolerance: float = 0.0
     """How far a read-back may be from the setting, if that is more than half a step."""
 
+    def expect(self, offset: float) -> None:
+        """Learn which offset was last set, so as to know it in a read-back of few digits. Sends nothing."""
+
     @abstractmethod
     def read_offset(self) -> float:
         """The offset in force. Sends no setting."""

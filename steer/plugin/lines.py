@@ -23,6 +23,7 @@ class Lines:
         self._transport = transport
         self._end = re.compile(r"[\r\n]" + (f"|{re.escape(prompt)}" if prompt else ""))
         self._open = False
+        self._expired: float | None = None
         self.fragment = ""
         """What has arrived and not yet been returned."""
 
@@ -53,8 +54,11 @@ class Lines:
         """The next line, stripped, or None at the deadline."""
         while (line := self._take()) is None:
             if (left := deadline - time.monotonic()) <= 0:
-                return None
-            self._receive(left)
+                # One last look, so that a stall of this host is not blamed on the instrument.
+                if self._expired == deadline or self._transport.addressed:
+                    return None
+                self._expired = deadline
+            self._receive(max(left, 0.0))
         return line
 
     def waiting(self, deadline: float) -> Iterator[str]:

@@ -18,6 +18,10 @@ _FLAGS = re.ASCII | re.IGNORECASE
 _SILENCE = 0.1
 
 
+class NoReplyError(InstrumentError):
+    """The timeout passed."""
+
+
 @dataclass(frozen=True)
 class Dialect:
     """How an instrument frames its exchanges. Patterns are regular expressions, and ignore case."""
@@ -53,8 +57,7 @@ class Link:
 
     def synchronise(self) -> str:
         """Open the link if need be, discard all that earlier exchanges left, and return the identity."""
-        if not self._in_step:
-            self._lines.abandon()
+        self._lines.abandon()
         self._in_step, self._echoes, self._sent = False, False, []
         self._last_query = self._last_reply = None
         try:
@@ -229,7 +232,7 @@ class Link:
             advice = "check the cable (straight or crossover), the baud rate, and that the instrument is on"
         else:
             advice = "check that the instrument is on, is at this address, and serves no other program"
-        return InstrumentError(
+        return NoReplyError(
             f"no {missing} {command} within {self._timeout:g} s" + (f", only {part[:80]!a}" if part else ""),
             advice,
         )

@@ -1,11 +1,12 @@
 """Base classes for drivers whose instrument answers commands over a link."""
 
 import math
+from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
 from steer.plugin.instrument import Actuator, Counter, Instrument, InstrumentError
-from steer.plugin.link import NUMBER, Dialect, Link
+from steer.plugin.link import NUMBER, Dialect, Link, NoReplyError
 from steer.plugin.link_options import LinkOptions
 from steer.plugin.transport import Transport, VisaTransport
 
@@ -45,7 +46,7 @@ class LinkCounter(LinkInstrument, Counter):
         """
         try:
             reply = self.link.query(command, pattern, fresh=True)
-        except InstrumentError as error:
+        except NoReplyError as error:
             error.advice = f"check that pulses reach both inputs and cross the trigger level; {error.advice}"
             raise
         value = float(reply.groupdict().get("value") or reply[0])
@@ -63,7 +64,7 @@ class LinkActuator(LinkInstrument, Actuator):
     def __init__(self, options: Any, transport: Transport | None = None) -> None:
         super().__init__(options, transport)
         self._candidates: list[float] = []
-        """The settings that may be in force, newest first."""
+        """The offsets that may be in force, newest first."""
         self._most_digits = 0
         self._most_decimals = 0
 
@@ -74,35 +75,35 @@ class LinkActuator(LinkInstrument, Actuator):
         most = math.floor(self.range / self.resolution * (1 + 1e-14))
         return max(-most, min(most, round(offset / self.resolution)))
 
-    def expect(self, setting: float) -> None:
-        """Note a setting that has just been sent, in the instrument's unit, for `refine`."""
-        self._candidates = [setting, *self._candidates[:1]]
+    def expect(self, offset: float) -> None:
+        self._candidates = [offset, *self._candidates[:1]]
 
     def retract(self) -> None:
-        """Note that the instrument has refused that setting."""
+        """Note that the instrument has refused the offset last passed to `expect`."""
         del self._candidates[:1]
 
-    def refine(self, printed: str) -> float:
-        """A read-back, with the digits that the instrument holds but does not print.
+    def refine(self, printed: str, to_offset: Callable[[Decimal], float] = float) -> float:
+        """The offset that a read-back stands for, with the digits that the instrument does not print.
 
-        `2.0E-10` after a setting of 2.04e-10 confirms that setting. Taking it literally would tell the filter
-        of a change that never happened.
+        `2.0E-10` after `expect(2.04e-10)` confirms that offset. Taking it literally would tell the filter of
+        a change that never happened.
         """
         number = Decimal(printed)
+        offset = self.plausible(to_offset(number))
         _, digits, exponent = number.as_tuple()
         # An instrument may drop trailing zeros, so its precision is the most that it has ever shown.
         if not number:
-            last_digit = 0.0
+            last_digit = Decimal(0)
         elif "e" in printed.lower():
             self._most_digits = max(self._most_digits, len(digits))
-            last_digit = float(Decimal(1).scaleb(number.adjusted() + 1 - self._most_digits))
+            last_digit = Decimal(1).scaleb(number.adjusted() + 1 - self._most_digits)
         else:
             self._most_decimals = max(self._most_decimals, -int(exponent))
-            last_digit = 10.0**-self._most_decimals
-        value = float(number)
-        value = next((each for each in self._candidates if abs(each - value) <= 0.501 * last_digit), value)
-        self._candidates = [value]
-        return value
+            last_digit = Decimal(1).scaleb(-self._most_decimals)
+        rounding = 0.501 * abs(to_offset(number + last_digit) - offset)
+        offset = next((each for each in self._candidates if abs(each - offset) <= rounding), offset)
+        self._candidates = [offset]
+        return offset
 
     def plausible(self, offset: float) -> float:
         """`offset`, if the instrument can hold it. A read-back beyond the range is a damaged one."""

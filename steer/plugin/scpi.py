@@ -5,9 +5,9 @@ import re
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from steer.plugin.emulator import Bench, Emulator
 from steer.plugin.instrument import InstrumentError
@@ -18,10 +18,22 @@ EXPONENTIAL = r"[-+]?(?:\d+\.\d*|\d)E(?!-0+$)[-+]?\d{1,3}"
 """A pattern for a number in exponent notation, which few of its beginnings and endings match."""
 
 
+def _no_query(command: str) -> str:
+    if "?" in command:
+        raise ValueError(f"{command!r} is a query, whose reply could be taken for a reading")
+    return command
+
+
+Setting = Annotated[Line, AfterValidator(_no_query)]
+"""A command from a site file that has no reply."""
+
+
 class CounterOptions(LinkOptions):
     start_level: float = Field(1.0, ge=-5, le=5, description="trigger level of the start input, in volts")
     stop_level: float = Field(1.0, ge=-5, le=5, description="trigger level of the stop input, in volts")
-    setup: list[Line] = Field([], max_length=100, description="commands sent after the driver's own set-up")
+    setup: list[Setting] = Field(
+        [], max_length=100, description="commands sent after the driver's own set-up"
+    )
 
     @property
     def levels(self) -> list[tuple[int, float]]:

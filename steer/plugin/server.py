@@ -47,7 +47,8 @@ class EmulatorServer:
         self._serial = emulator.serial if serial is None else serial
         self._fault = fault
         self._clients: list[_Client] = []
-        self._streamed: deque[str] = deque(maxlen=1000)
+        self._streamed: deque[str] = deque()
+        self._posted = threading.Semaphore(0)
         self._threads: list[threading.Thread] = []
         self._stopping = threading.Event()
         self._cleanup = contextlib.ExitStack()
@@ -81,6 +82,7 @@ class EmulatorServer:
         if not self._threads:
             return
         self._stopping.set()
+        self._posted.release()
         self._wake()
         while self._threads:
             self._threads.pop().join(_PATIENCE)
@@ -122,6 +124,8 @@ class EmulatorServer:
         while not self._stopping.is_set() and (output := self.emulator.stream()) is not None:
             self._streamed.append(output)
             self._wake()
+            # Running ahead of a starved server would make old output pass for new.
+            self._posted.acquire()
 
     def _serve(self) -> None:
         while not self._stopping.is_set():
@@ -142,6 +146,7 @@ class EmulatorServer:
                     self._admit(connection.detach())
             while self._streamed:
                 self._post(self._streamed.popleft(), list(self._clients))
+                self._posted.release()
             for client in list(self._clients):
                 self._flush(client)
 
@@ -183,9 +188,12 @@ class EmulatorServer:
                 self._flush(client)
 
     def _flush(self, client: _Client) -> None:
-        while client in self._clients and client.outbox and client.outbox[0][0] <= time.monotonic():
+        due = []
+        while client.outbox and client.outbox[0][0] <= time.monotonic():
+            due.append(client.outbox.popleft()[1])
+        if due and client in self._clients:
             try:
-                os.write(client.descriptor, client.outbox.popleft()[1])
+                os.write(client.descriptor, b"".join(due))
             except BlockingIOError:
                 pass  # nobody is reading, and a full buffer loses data as a real one does
             except OSError:
