@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, ConfigDict, Field, field_validator
 
 from steer.plugin.instrument import Instrument
 
@@ -30,6 +30,9 @@ Line = Annotated[str, AfterValidator(_one_line)]
 
 
 class LinkOptions(Instrument.Options):
+    # Discovery imports every driver, and a site uses few of them.
+    model_config = ConfigDict(defer_build=True)
+
     baud_rate: int = Field(9600, ge=50, le=4_000_000, description="serial port: bits per second")
     data_bits: Literal[7, 8] = Field(8, description="serial port: 7 or 8")
     parity: Literal["none", "even", "odd"] = Field("none", description="serial port: none, even or odd")

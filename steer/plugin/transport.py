@@ -137,7 +137,8 @@ class VisaTransport:
         from pyvisa import constants, errors
 
         options, resource = self._options, self._resource
-        resource.timeout = _milliseconds(options.timeout)
+        # Only a backstop where the waiting is done here. Were it short, a stall of this host would trip it.
+        resource.timeout = _milliseconds(max(options.timeout, 1.0))
         if self._socket:
             # pyvisa-py reports a refused connection as open.
             if code := self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
