@@ -139,7 +139,7 @@ class EnsembleFilter:
         excess = np.maximum(self.variances() - steady, 0)
         innovation = self.model.step_variances + self.model.step_variances.min() + steady[PHASE]
         # An error in drift grows into one of frequency for as long as the filter remembers.
-        memory = np.maximum(innovation / (tau * steady[FREQUENCY] + 1e-300), tau)
+        memory = np.maximum(innovation / (tau * steady[FREQUENCY] + 1e-15 * innovation), tau)
         cost = excess[PHASE] + tau**2 * (excess[FREQUENCY] + memory**2 * excess[DRIFT])
         if (cost < _NEGLIGIBLE_COST * innovation).all():
             self.covariance = None

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steer.core.model import Array
+from steer.core.model import Array, Model
 
 WINDOWS = np.array([1.0, 4, 16, 64, 256, 1024])
 """Time constants of the running sums, in cycles. The first is the single reading."""
@@ -32,8 +32,9 @@ class Accumulators:
     that each sum really has as that becomes known.
     """
 
-    def __init__(self, size: int, tolerance: float) -> None:
-        self._tolerance = tolerance
+    def __init__(self, model: Model, tolerance: float) -> None:
+        size, self._tolerance = model.size, tolerance
+        self._slow_shares = (WINDOWS / (WINDOWS + _white_cycles(model)))[:, None]
         self._noisy_power = 3 * tolerance**2
         self._queue = np.zeros((_BLOCK, size))
         self._slots = list(self._queue)
@@ -83,7 +84,10 @@ class Accumulators:
         freedom = np.maximum(self.samples - 1, 1)
         student = np.sqrt(freedom * np.expm1(_SIGMAS**2 / freedom))
         ceiling = _SIGMAS * np.maximum(self._tolerance, 1.3 * spread)
-        self._thresholds = np.minimum(np.maximum(student * spread, _SIGMAS), ceiling)
+        limits = np.minimum(np.maximum(student * spread, _SIGMAS), ceiling)
+        # Single readings soon show the white noise. Only the rest of a long sum needs the full tolerance.
+        blend = np.sqrt((1 - self._slow_shares) * limits[0] ** 2 + self._slow_shares * ceiling**2)
+        self._thresholds = np.minimum(limits, np.maximum(blend, 1.15 * _SIGMAS * spread))
         self.gates = self._thresholds[0]
         """The largest score that a single reading may have."""
 
@@ -118,3 +122,11 @@ class Accumulators:
         np.minimum(self.variances, 4 * self._tolerance**2, out=self.variances)
         if self.blocks % 4 == 0:
             self.set_thresholds()
+
+
+def _white_cycles(model: Model) -> float:
+    """For how many cycles white frequency noise rules in every clock; none if reading noise hides it."""
+    if model.reading_sigmas.max() ** 2 > model.step_variances.min() / 10:
+        return 0.0
+    white, walk, run = model.levels
+    return float(np.min(white / np.maximum(walk, np.sqrt(white * run))) / model.interval)

@@ -25,7 +25,8 @@ class Origin:
         """Updates since the founding, counted while `young`."""
         self.young = True
         self.aligning = False
-        self.anchor_offset = 0.0
+        self.first_offsets = np.zeros(len(site.clocks))
+        """What the actuators held at the founding."""
         self._attempts = 0
 
     def found(self, founders: Mask, residuals: Array, corrections: Array, offsets: Array) -> None:
@@ -45,7 +46,7 @@ class Origin:
             estimator.covariance = None
         self.founded, self.young, self.age = True, True, 0
         self.aligning = self.anchor is not None
-        self.anchor_offset = 0.0 if self.anchor is None else float(offsets[self.anchor])
+        self.first_offsets[:] = offsets
         where = "their weighted mean" if self.anchor is None else self._log.clocks[self.anchor]
         self._log.add("founded", f"first readings of {founders.sum()} clocks", f"the scale starts at {where}")
 
@@ -57,12 +58,22 @@ class Origin:
             if self._members.member[anchor]:
                 phase = estimator.phases[anchor] + corrections[anchor] if self.age == 2 else 0.0
                 change = np.zeros(3)
-                change[[PHASE, FREQUENCY]] = phase, estimator.clocks[FREQUENCY, anchor] + self.anchor_offset
+                change[[PHASE, FREQUENCY]] = (
+                    phase,
+                    estimator.clocks[FREQUENCY, anchor] + self.first_offsets[anchor],
+                )
                 estimator.move_scale(change)
             if not self._members.member[anchor] or self.age >= _ALIGNMENT * self._probation:
                 self.aligning = False
                 self._log.add("aligned", "the scale has this clock's frequency", "it now runs free", anchor)
         self.young = self.aligning or self.age < self._probation
+
+    def disown(self, clock: int) -> None:
+        """A faulty actuator has spoilt the first frequency estimates: take the scale's from the others."""
+        weights = self._filter.weights * (np.arange(len(self.first_offsets)) != clock)
+        if self.young and not self.aligning and weights.any():
+            frequency = weights @ (self._filter.clocks[FREQUENCY] + self.first_offsets) / weights.sum()
+            self._filter.move_scale(np.array([0.0, frequency, 0.0]))
 
     def doubts_steady_start(self) -> bool:
         """An early frequency fault under `start: steady` is likelier a frequency that was never learnt."""

@@ -28,6 +28,7 @@ _PER_CLOCK = {
     "recovering": "tracker.members.recovering",
     "last_used": "tracker.members.last_used",
     "last_jump": "tracker.verdicts.last_jump",
+    "first_offsets": "tracker.origin.first_offsets",
     "tripped": "trips.tripped",
     "correction_origin": "trips.correction_origin",
     "adopted": "actuators.adopted",
@@ -61,7 +62,6 @@ _VALUES = {
     "age": "tracker.origin.age",
     "young": "tracker.origin.young",
     "aligning": "tracker.origin.aligning",
-    "anchor_offset": "tracker.origin.anchor_offset",
     "trust_steady": "tracker.origin.trust_steady",
 }
 _PATHS = {key: path.split(".") for key, path in (_PER_CLOCK | _PER_LEVEL | _TEXTS | _VALUES).items()}

@@ -34,7 +34,7 @@ class Tracker:
         self.filter = EnsembleFilter(model, steady, design.weights)
         self.filter.open_covariance()
         self.members = Membership(model.size, screening.probation, log)
-        self.sums = Accumulators(model.size, screening.noise_tolerance)
+        self.sums = Accumulators(model, screening.noise_tolerance)
         self.links = Links(design.site, model, log)
         self.holdover = Holdover(self.filter, log)
         self.origin = Origin(design.site, self.filter, self.members, log)
@@ -268,15 +268,24 @@ class Tracker:
         if (estimator.noise_factors != 1).any() or members.noisy.any():
             self.verdicts.follow_noise(sifting.accepted)
         if (due := members.due()).any():
-            variances, share = estimator.variances()[FREQUENCY], self._design.weights**2
-            excess = variances - 1.3 * estimator.steady_variances()[FREQUENCY] * estimator.noise_factors**2
-            members.admit(due, share * excess, 0.5 * float(share * voters @ variances))
+            self._admit(due, voters)
         complete = sifting.accepted.all() and (voters == members.member).all()
         if complete and members.settled and self.holdover.settled and not self.links.troubled:
             estimator.settle()
             if estimator.covariance is None and not self._was_steady:
                 self._was_steady = True
                 self._log.add("steady", "the filter has converged", "on the steady-state gains")
+
+    def _admit(self, due: Mask, voters: Mask) -> None:
+        estimator, members = self.filter, self.members
+        steady, drifts = estimator.steady_variances(), estimator.clocks[DRIFT]
+        # A member's drift is the scale's too, so one far beyond the declared noise stays out.
+        bounds = np.maximum(10 * NEW_DRIFT, _UNKNOWN * np.sqrt(steady[DRIFT].max()))
+        drifting = due & estimator.model.masers & (np.abs(drifts - np.median(drifts[voters])) > bounds)
+        members.causes[drifting] = "excess drift"
+        variances, share = estimator.variances()[FREQUENCY], self._design.weights**2
+        excess = variances - 1.3 * steady[FREQUENCY] * estimator.noise_factors**2
+        members.admit(due & ~drifting, share * excess, 0.5 * float(share * voters @ variances))
 
     def _balance(self, innovations: Array, cycles: int, voters: Mask | None = None) -> None:
         assert self.balancer is not None

@@ -122,6 +122,7 @@ class Trips:
                 self._log.add("trip-warning", seen, "it trips if this is confirmed", clock, 1 + slope)
             elif self._unresponsive[clock] > 3 and significance > _TRIP_SIGMAS:
                 self.trip(clock, seen, 1 + slope)
+                tracker.origin.disown(clock)
 
 
 def _regress(cause: Array, effect: Array) -> tuple[float, float]:

@@ -61,7 +61,15 @@ class Verdicts:
         jumped = f"its phase jumped by {format_phase(first)}"
         straight = abs(first + rate * (between - start) - middle) < noise
         unseen = start - np.nan_to_num(self._members.last_used[clock])
-        if abs(last - first) < noise and abs(middle - first) < noise:
+        level = abs(last - first) < noise and abs(middle - first) < noise
+        if not level and end - self.last_jump[clock] < POWER_WINDOW * self._interval:
+            # Its frequency was only just learnt, and is wrong again: these are no jumps.
+            steps = np.diff([0.0, first, middle, last]) / (
+                self._sigmas[clock] * self._filter.noise_factors[clock]
+            )
+            self._scale_noise(clock, max(float(np.mean(steps**2)) / 2, 2 * _NOISY_RATIO**2))
+            self._members.relearn(clock, "excess noise", frequency=True)
+        elif level:
             self._convict(clock, "phase-jump", jumped, first, frequency=False)
         elif straight and abs(first) > 100 * abs(rate) * unseen:
             self._convict(clock, "phase-jump", f"{jumped}, and its frequency by {rate:.2g}", first)
@@ -123,10 +131,10 @@ class Verdicts:
             self._log.add(kind, seen, _RELEARN, clock, size)
         cause = "excess noise" if members.noisy[clock] else f"a {kind.replace('-', ' ')}"
         members.relearn(clock, "erratic readings" if kind == "erratic" else cause, frequency)
-        if kind == "frequency-jump":
+        if frequency:
             since = self._log.t - self.last_jump[clock]
-            if since < _REPEAT_CYCLES * self._interval:
-                members.drift_doubt[clock] = 10 * abs(size) / max(since, self._interval)
+            if kind == "frequency-jump" and POWER_WINDOW <= since / self._interval < _REPEAT_CYCLES:
+                members.drift_doubt[clock] = 10 * abs(size) / since
             self.last_jump[clock] = self._log.t
         power = self._sums.power[clock]
         self._sums.forget()

@@ -41,7 +41,7 @@ def alarms(loop: Loop, status: dict[str, Any]) -> Iterator[str]:
         if row["trip"]:
             yield f"{name}: tripped: {row['trip']}"
         elif loop.trips.saturated[clock]:
-            yield f"{name}: its actuator is at its limit"
+            yield f"{name}: slewing at its largest offset"
         if (members.missed[clock] or members.noisy[clock]) and not members.excluded[clock]:
             yield f"{name}: {row['reason']}"
     for name, row in status["instruments"].items():

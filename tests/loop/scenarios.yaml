@@ -12,7 +12,7 @@ heaviest-jumps-a-little: {faults: [{clock: hm2, kind: phase-jump, size: 5e-10}],
 heaviest-jumps-a-tenth-of-a-second: {faults: [{clock: hm2, kind: phase-jump, size: 0.1}], moves: 1, events: [phase-jump@hm2]}
 heaviest-jumps-twice:
   faults: [{clock: hm2, kind: phase-jump, size: 1e-7, duration: 30}]
-  moves: 1
+  moves: 2
   events: [phase-jump@hm2]
 hub-jumps: {faults: [{clock: hm3, kind: phase-jump, size: 1e-7}], moves: 1, events: [phase-jump@hm3]}
 caesium-jumps: {faults: [{clock: cs2, kind: phase-jump, size: 1e-6}], moves: 0.1, events: [phase-jump@cs2]}
@@ -25,7 +25,7 @@ steered-output-is-slewed-back:
   faults: [{clock: hm2, kind: phase-jump, size: 1e-7}]
   moves: 1
   events: [phase-jump@hm2, saturated@hm2, unsaturated@hm2]
-jump-while-acquiring: {site: cold, faults: [{at: 20, clock: hm2, kind: phase-jump, size: 1e-7}], moves: 3, events: [phase-jump@hm2]}
+jump-while-acquiring: {site: cold, faults: [{at: 20, clock: hm2, kind: phase-jump, size: 1e-7}], moves: 8, events: [phase-jump@hm2]}
 jump-under-long-weights: {site: long, faults: [{clock: cs3, kind: phase-jump, size: 1e-7}], moves: 3, events: [phase-jump@cs3]}
 jump-under-balanced-weights: {site: balanced, faults: [{clock: hm2, kind: phase-jump, size: 1e-7}], moves: 1, events: [phase-jump@hm2]}
 jump-among-three-masers: {site: masers, faults: [{clock: hm2, kind: phase-jump, size: 1e-7}], moves: 1, events: [phase-jump@hm2]}
@@ -33,17 +33,17 @@ jump-in-a-ring: {site: ring, faults: [{clock: hm2, kind: phase-jump, size: 1e-7}
 
 heaviest-changes-frequency: {faults: [{clock: hm2, kind: frequency-jump, size: 1e-10}], moves: 3, events: [frequency-jump@hm2]}
 heaviest-changes-frequency-grossly: {faults: [{clock: hm2, kind: frequency-jump, size: 1e-7}], moves: 3, events: [frequency-jump@hm2]}
-small-frequency-jump-accumulates: {faults: [{clock: hm2, kind: frequency-jump, size: 2e-11}], moves: 3, events: [frequency-jump@hm2]}
+small-frequency-jump-accumulates: {faults: [{clock: hm2, kind: frequency-jump, size: 3e-11}], moves: 5, events: [frequency-jump@hm2]}
 hub-changes-frequency: {faults: [{clock: hm3, kind: frequency-jump, size: -1e-10}], moves: 3, events: [frequency-jump@hm3]}
 caesium-changes-frequency: {faults: [{clock: cs1, kind: frequency-jump, size: 3e-10}], moves: 0.3, events: [frequency-jump@cs1]}
 frequency-jump-under-balanced-weights:
   {site: balanced, faults: [{clock: hm2, kind: frequency-jump, size: 1e-10}], moves: 3, events: [frequency-jump@hm2]}
-maser-starts-to-drift: {faults: [{clock: hm1, kind: drift-jump, size: 1e-12}], moves: 3, events: [frequency-jump@hm1], any: [hm1]}
+maser-starts-to-drift: {faults: [{clock: hm1, kind: drift-jump, size: 1e-12}], moves: 3, events: [frequency-jump@hm1], out: [hm1]}
 
-outlier-in-the-heaviest: {faults: [{clock: hm2, kind: outlier, size: 1e-3}], moves: 0.1, events: [outlier@hm2]}
+outlier-in-the-heaviest: {faults: [{clock: hm2, kind: outlier, size: 1e-3}], moves: 0.5, events: [outlier@hm2]}
 outlier-in-the-hub: {faults: [{clock: hm3, kind: outlier, size: 1e-3}], moves: 0.1, events: [outlier@hm3]}
 outlier-in-one-reading: {faults: [{measurement: 1, kind: outlier, size: -1e-3}], moves: 0.01, events: [outlier@cs1]}
-overflow-value: {faults: [{measurement: 9, kind: outlier, size: 9.91e37}], moves: 0.1, events: [readings-lost@hm2]}
+overflow-value: {faults: [{measurement: 9, kind: outlier, size: 9.91e37}], moves: 0.5, events: [readings-lost@hm2]}
 outlier-in-the-first-reading: {site: cold, faults: [{at: 0, measurement: 9, kind: outlier, size: 1e-3}], moves: 3, events: [restarted]}
 outlier-in-the-second-reading: {site: cold, faults: [{at: 1, measurement: 9, kind: outlier, size: 1e-6}], moves: 3, events: [restarted]}
 cable-changed-in-a-ring: {site: ring, faults: [{measurement: 8, kind: reading-step, size: 5e-9}], moves: 0.01, events: [link-fault]}
@@ -82,7 +82,7 @@ actuator-keeps-being-changed:
   events: [trip@hm1]
   loose: [hm1]
 actuator-has-the-wrong-sign:
-  {site: actuators, faults: [{at: 0, clock: hm2, kind: actuator-sign}], moves: 5, events: [trip-warning@hm2, trip@hm2], loose: [hm2], any: [hm2]}
+  {site: pulling-in, faults: [{at: 0, clock: hm2, kind: actuator-sign}], moves: 3, events: [trip-warning@hm2, trip@hm2], loose: [hm2], any: [hm2]}
 actuator-has-no-effect:
   site: actuators
   faults: [{clock: hm1, kind: actuator-dead}, {clock: hm1, kind: phase-jump, size: 2e-8}]

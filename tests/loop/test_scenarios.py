@@ -21,12 +21,16 @@ SITES = {
     "masers": only(example(), "hm1", "hm2", "hm3"),
     "ring": example(measurements=[{"plus": NAMES[n], "minus": NAMES[(n + 1) % 10]} for n in range(10)]),
     "actuators": with_actuators(example(), "hm1", "hm2", "hm3"),
+    "pulling-in": with_actuators(
+        example(control={"start": "acquire"}, simulation={"initial": {"hm2": {"phase": 5e-8}}}), "hm1", "hm2"
+    ),
     "bounded": with_actuators(example(limits={"max_correction": 2e-7}), "hm1"),
 }
 
 
 def run(site, faults, seed):
-    return steer.dry_run(site_of(SITES[site] | {"simulation": {"faults": faults}}), CYCLES, seed)
+    simulation = SITES[site].get("simulation", {}) | {"faults": faults}
+    return steer.dry_run(site_of(SITES[site] | {"simulation": simulation}), CYCLES, seed)
 
 
 @cache

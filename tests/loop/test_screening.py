@@ -1,0 +1,135 @@
+"""Healthy clocks stay in, and what cannot be decided is not guessed."""
+
+import numpy as np
+import pytest
+
+import steer
+from steer.loop.cycle import Loop
+from steer.loop.design import Design
+from steer.loop.orders import obey
+from steer.plugin import Frame
+from tests.loop.harness import Bench
+from tests.support import example, kinds, only, site_of, with_actuators
+
+COLD = example(control={"start": "acquire"})
+
+
+def faulty(content, *faults):
+    return site_of(content | {"simulation": {"faults": list(faults)}})
+
+
+@pytest.mark.parametrize("factor", [0.5, 1, 2])
+@pytest.mark.parametrize(
+    "content", [COLD, example("lab-example", measurement_sigma=2e-11)], ids=["paper", "lab"]
+)
+def test_no_healthy_clock_is_removed_when_the_levels_are_wrong_by_two(content, factor):
+    site = site_of(content | {"simulation": {"noise_factor": factor}})
+    result = steer.dry_run(site, 8000 * site.file.interval)
+    assert (result.weight > 0).all()
+    assert set(kinds(result.events)) <= {"founded", "steady"}
+
+
+@pytest.mark.parametrize("kind", ["phase-jump", "frequency-jump"])
+def test_with_two_clocks_the_loop_holds_and_says_so_until_one_is_excluded(kind):
+    fault = {
+        "at": 500,
+        "clock": "hm2",
+        "kind": kind,
+        "size": {"phase-jump": 1e-7, "frequency-jump": 5e-10}[kind],
+    }
+    bench = Bench(faulty(only(example(), "hm1", "hm2"), fault)).run(3000)
+    assert "undecidable" in kinds(bench.events)
+    assert not {"phase-jump", "frequency-jump", "suspect"} & set(kinds(bench.events))
+    assert np.ptp(bench.offsets[600:], axis=0).max() < 1e-13
+    obey(bench.loop, "exclude", "hm2", "tester")
+    outputs = bench.run(400).outputs
+    assert abs(outputs[-1, 0] - outputs[-1, 1]) < 1e-9
+    assert abs(outputs[-1, 0] - outputs[499, 0]) < 3e-8
+
+
+def test_with_two_clocks_an_outlier_passes():
+    fault = {"at": 100, "clock": "hm2", "kind": "outlier", "size": 1e-3}
+    result = steer.dry_run(faulty(only(example(), "hm1", "hm2"), fault), 200)
+    assert kinds(result.events)[1:4] == ["undecidable", "holdover", "agreement"]
+    assert np.abs(result.offset).max() < 1e-10
+
+
+def test_holdover_coasts_on_frequency_and_drift_reports_its_doubt_and_ends_without_a_kick():
+    content = example("lab-example", simulation={"initial": {"hm1": {"frequency": 1e-12, "drift": 1e-19}}})
+    content["simulation"]["faults"] = [
+        {"at": 600 * 3000, "clock": "hm3", "kind": "missing", "duration": 600 * 300}
+    ]
+    result = steer.dry_run(site_of(content), 600 * 3400)
+    doubts = [event["size"] for event in result.events if event["kind"] == "holdover"]
+    assert len(doubts) == 5 and doubts == sorted(doubts)
+    apart = result.phase - result.scale[:, None]
+    # Unsteered, hm1 would gain 180 ns by its frequency, and 1.6 ns by its drift alone.
+    assert abs(apart[3299, 4]) < 0.3e-9
+    assert np.diff(result.offset[[3001, 3299], 4] - result.offset[[3001, 3299], 6])[0] == pytest.approx(
+        -1e-19 * 600 * 298, rel=0.2, abs=0
+    )
+    assert 0.3 * doubts[-1] < np.abs(apart[3255]).max() < 3 * doubts[-1]
+    kick = np.abs(np.diff(result.offset[3299:, 2])).max()
+    assert kick < 0.2 * 0.1 * abs(apart[3299, 2]) / 600 + np.abs(np.diff(result.offset[2000:3000, 2])).max()
+
+
+@pytest.mark.parametrize("mode", ["short", "balanced"])
+def test_leaving_and_returning_keep_the_scale_continuous_in_frequency(mode):
+    initial = {"hm2": {"phase": 1e-6, "frequency": 1e-9}, "hm1": {"frequency": -1e-9}}
+    fault = {"at": 1500, "clock": "hm2", "kind": "missing", "duration": 500}
+    content = example(
+        control={"start": "acquire", "weights": mode}, simulation={"initial": initial, "faults": [fault]}
+    )
+    result = steer.dry_run(site_of(content), 3500)
+    assert result.weight[1700, 8] == 0 < result.weight[-1, 8]
+    assert np.abs(np.diff(result.scale, 2)[1000:]).max() < 1.5e-10
+    assert np.ptp(np.diff(result.scale[1000::250]) / 250) < 1e-11
+
+
+def test_a_clock_that_is_absent_for_years_is_learnt_afresh():
+    fault = {"at": "100d", "clock": "cs5", "kind": "missing", "duration": "3000d"}
+    result = steer.dry_run(faulty(example(interval="2d"), fault), 4000 * 86400)
+    assert "admitted" in kinds(result.events, "cs5")
+    assert (result.weight[-1] > 0).all()
+
+
+def test_when_every_actuator_resets_at_once_steering_resumes():
+    content = with_actuators(only(COLD, "hm1", "hm2", "hm3"))
+    resets = [{"at": 200, "clock": name, "kind": "actuator-reset"} for name in content["clocks"]]
+    result = steer.dry_run(faulty(content, *resets), 400)
+    assert kinds(result.events).count("actuator-reset") == 3
+    assert np.abs(np.diff(result.scale)).max() < 1e-10
+    assert np.ptp(result.phase[-1]) < 3e-10 and (result.weight[-1] > 0).all()
+
+
+def test_a_trip_latches_until_it_is_cleared():
+    fault = {"at": 100, "clock": "hm2", "kind": "actuator-stuck", "duration": 50}
+    bench = Bench(faulty(with_actuators(example(), "hm2"), fault)).run(600)
+    assert kinds(bench.events, "hm2")[:2] == ["actuator-stuck", "trip"]
+    assert np.ptp(bench.offsets[100:, 8]) == 0
+    obey(bench.loop, "clear", "hm2", "tester")
+    assert np.ptp(bench.run(100).outputs[-1, 7:]) < 3e-10
+
+
+def test_a_clock_ten_million_times_noisier_than_the_rest_does_no_harm():
+    wild = {"type": "caesium", "sigma1": 1e-4, "sigma2": 1e-7}
+    result = steer.dry_run(site_of(COLD | {"clocks": {"quartz": wild} | COLD["clocks"]}), 500)
+    assert steer.hadamard_deviation(result.scale, 1, [1])[0] == pytest.approx(7.62e-12, rel=0.15, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_reading_however_absurd_reaches_an_actuator(seed):
+    random = np.random.default_rng(seed)
+    site = site_of(with_actuators(only(COLD, *["cs1", "hm1", "hm2", "hm3"][seed % 3 :])))
+    bench = Bench(site, Loop(Design(site)))
+    absurd = [np.nan, np.inf, -np.inf, 9.91e37, 1e300, 0.0, 0.4, -1e-3, 1e-6]
+
+    def spoil(frame: Frame):
+        spoilt = random.random(len(frame.values)) < 0.1
+        frame.values = np.where(spoilt, random.choice(absurd, len(spoilt)), frame.values)
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        bench.run(600, spoil)
+    assert np.isfinite(bench.loop.filter.state).all()
+    assert np.abs(bench.offsets).max() <= 1e-9
+    assert np.abs(np.diff(bench.offsets, axis=0)).max() <= 1.000001e-10
