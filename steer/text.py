@@ -142,7 +142,10 @@ def _byte_chunks(path: Path, limit: int) -> Iterator[bytes]:
         with path.open("rb") as file:
             magic = file.peek(2)[:2]
             if magic == b"\x1f\x8b":
-                yield from _gunzip(_CountedReader(file), allowance)
+                chunks = _gunzip(_CountedReader(file), allowance)
+                # Unpacking is far quicker than parsing, so look ahead far enough to meet a bomb first.
+                yield from list(itertools.islice(chunks, 2 * _ALWAYS_EXPANDED // _CHUNK))
+                yield from chunks
             elif magic == b"\x1f\x9d":
                 yield from _uncompress(_CountedReader(file), allowance)
             else:

@@ -9,7 +9,8 @@ from pydantic import TypeAdapter, ValidationError
 
 from steer.core.fit.ensemble import LEAST_TERMS, WILDEST, ClockFit, LeftOut, Unfit, fit_ensemble
 from steer.core.fit.levels import SIGMA1, SIGMA2, SIGMA3, Level
-from steer.core.fit.readings import reading_star
+from steer.core.fit.readings import Star, reading_star
+from steer.core.fit.weights import proposed_weights
 from steer.core.model import Array
 from steer.errors import InputError
 from steer.records.names import listed
@@ -30,10 +31,11 @@ class FittedRecord:
     clocks: dict[str, ClockFit]
     left_out: dict[str, str]
     """The reason for each."""
-    hub: str
-    pairs: dict[str, Level]
-    """The reading noise of each other clock against `hub`."""
-    reading_sigma: Level
+    star: Star
+    names: list[str]
+    """Of the clocks by their numbers in `star`."""
+    weights: dict[str, float] | None
+    """None where `short` will do."""
 
     @property
     def span(self) -> float:
@@ -59,7 +61,7 @@ class FittedRecord:
                     f"the record ({format_duration(self.span)}) is too short to show {LEVEL_NAMES[index]} of "
                     f"{listed(names, most=6)} above the other noise; gave an upper bound"
                 )
-        if self.reading_sigma.uncertainty is None:
+        if self.star.typical.uncertainty is None:
             cautions.append("the reading noise does not show above the clocks' own; gave an upper bound")
         return cautions
 
@@ -71,11 +73,12 @@ class FittedRecord:
             "span": self.span,
             "tau": self.taus.tolist(),
             "clocks": {name: _clock_data(fit) for name, fit in self.clocks.items()},
-            "measurement_sigma": _level_data(self.reading_sigma),
+            "measurement_sigma": _level_data(self.star.typical),
             "measurements": [
-                {"plus": name, "minus": self.hub, "sigma": _level_data(level)}
-                for name, level in self.pairs.items()
+                {"plus": self.names[clock], "minus": self.names[self.star.hub], "sigma": _level_data(level)}
+                for clock, level in self.star.pairs.items()
             ],
+            "weights": self.weights or "short",
             "left_out": self.left_out,
             "notes": [*self.record.notes, *self.cautions()],
         }
@@ -101,15 +104,17 @@ def fit_record(record: Record, where: str) -> FittedRecord:
             + ("".join(reasons) or "; if the reference is a clock, give it a column of zeros")
         )
     star = reading_star(fit.clocks)
-    return FittedRecord(
-        record,
-        fit.taus,
-        {names[clock]: each for clock, each in fit.clocks.items()},
-        left_out,
-        names[star.hub],
-        {names[clock]: level for clock, level in star.pairs.items()},
-        star.typical,
-    )
+    clocks = {names[clock]: each for clock, each in fit.clocks.items()}
+    shares = proposed_weights(fit.clocks, star, record.interval)
+    weights = None if shares is None else dict(zip(clocks, _rounded(shares), strict=True))
+    return FittedRecord(record, fit.taus, clocks, left_out, star, names, weights)
+
+
+def _rounded(shares: Array) -> list[float]:
+    """To three digits, but for the largest, which makes up the sum."""
+    rounded = np.array([float(f"{share:.3g}") for share in shares])
+    rounded[shares.argmax()] = round(1 - np.delete(rounded, shares.argmax()).sum(), 7)
+    return [float(share) for share in rounded]
 
 
 def _is_site_name(name: str) -> bool:

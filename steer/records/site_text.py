@@ -16,8 +16,6 @@ from steer.units import format_duration
 _WIDTH = 100
 _PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 _YAML_WORDS = {"null", "true", "false", "yes", "no", "on", "off", "y", "n"}
-# A pair whose reading noise is within this factor of the typical one needs no figure of its own.
-_SAME_READING_NOISE = 1.25
 _POOR_FIT = 3.0
 
 
@@ -35,7 +33,7 @@ def site_text(fitted: FittedRecord, source: str) -> str:
 
 
 def _lines(fitted: FittedRecord, source: str) -> Iterator[str]:
-    record = fitted.record
+    record, star = fitted.record, fitted.star
     yield from _comment(
         f"Fitted by `steer fit` to {source}: {counted(len(record.cycles), 'epoch')} over "
         f"{format_duration(fitted.span)}. Uncertainties are one standard deviation, and bounds hold at 95 %. "
@@ -46,21 +44,36 @@ def _lines(fitted: FittedRecord, source: str) -> Iterator[str]:
     yield f"interval: {record.interval!r}".removesuffix(".0")
     yield "control:"
     yield "  gamma: 0.1"
-    yield "  weights: short  # or long, balanced, or a duration; `steer design` compares them"
+    yield from _weights(fitted.weights)
     yield "clocks:"
     for name, fit in fitted.clocks.items():
         yield from _clock(name, fit)
     for name, reason in fitted.left_out.items():
         yield from _comment(f"Left out {name}: {reason}.", indent="  ")
-    yield f"measurement_sigma: {_number(fitted.reading_sigma)}  # {_confidence(fitted.reading_sigma)}"
+    yield f"measurement_sigma: {_number(star.typical)}  # {_confidence(star.typical)}"
     yield "# A record does not say which pairs were read. Before `steer run`, list those that are wired."
     yield "measurements:"
-    for name, level in fitted.pairs.items():
-        pair = f"plus: {_name(name)}, minus: {_name(fitted.hub)}"
-        if 1 / _SAME_READING_NOISE < level.value / fitted.reading_sigma.value < _SAME_READING_NOISE:
+    for clock, level in star.pairs.items():
+        pair = f"plus: {_name(fitted.names[clock])}, minus: {_name(fitted.names[star.hub])}"
+        if star.is_typical(level):
             yield f"  - {{{pair}}}"
         else:
             yield f"  - {{{pair}, sigma: {_number(level)}}}  # {_confidence(level)}"
+
+
+def _weights(weights: dict[str, float] | None) -> Iterator[str]:
+    if weights is None:
+        yield "  weights: short  # or long, balanced, or a duration; `steer design` compares them"
+        return
+    yield from _comment(
+        "These weights are the best for this record at one interval and at ten. `short` would do worse: it "
+        "takes a bound for a level, and ignores each clock's white phase noise. If that noise is a "
+        "counter's, write short, long or balanced instead.",
+        indent="  ",
+    )
+    yield "  weights:"
+    for name, weight in weights.items():
+        yield f"    {_name(name)}: {weight!r}"
 
 
 def _clock(name: str, fit: ClockFit) -> Iterator[str]:

@@ -66,7 +66,7 @@ def test_a_file_for_each_clock_makes_one_record(tmp_path):
 
 
 def test_seconds_and_dates_cannot_be_joined(tmp_path):
-    with pytest.raises(InputError, match="record0 counts seconds and .*record1 has dates"):
+    with pytest.raises(InputError, match=r"record0 counts seconds and .*record1 has dates"):
         read(tmp_path, "t,a\n0,1\n1,3\n", "mjd,a\n60000,2\n60001,4\n")
 
 

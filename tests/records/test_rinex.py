@@ -58,7 +58,7 @@ def test_a_shared_midnight_comes_from_the_later_file(tmp_path):
 
 
 def test_overlapping_files_that_disagree_are_refused(tmp_path):
-    with pytest.raises(InputError, match="record1:4: the same epoch as .*record0:8, with another value"):
+    with pytest.raises(InputError, match=r"record1:4: the same epoch as .*record0:8, with another value"):
         read(tmp_path, WHOLE, rinex(rinex_rows(range(2, 6), shift=1e-6)))
 
 

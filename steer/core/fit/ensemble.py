@@ -28,6 +28,7 @@ WILDEST = 10_000
 _PASSES = 4
 # A variance this many standard errors below zero is no chance.
 _IMPOSSIBLE = 5.0
+_WELL_KNOWN_LAGS = 3
 # The best commercial caesium tubes have a sigma1 of about 5e-12.
 _QUIETEST_CAESIUM = 3e-12
 # A standard caesium tube is some three times noisier than a high-performance one.
@@ -61,6 +62,8 @@ class LeftOut:
 class ClockFit:
     levels: list[Level]
     """Reading noise, sigma1, sigma2 and sigma3."""
+    squares: Array
+    """The best estimates of their squares, which may be zero."""
     evidence: Evidence
     drift: float
     drift_error: float
@@ -122,7 +125,10 @@ def _wild(record: Screened, kept: Indices) -> dict[int, LeftOut]:
 
 def _means(curves: list[Curve], fits: list[CurveFit], kept: Indices) -> dict[int, LeftOut]:
     """A mean of other clocks follows each of them, which the hat reports as a negative variance."""
-    scores = [np.nanmin(curve.variances / fit.hat_errors) for curve, fit in zip(curves, fits, strict=True)]
+    scores = [
+        np.nanmin((curve.variances / fit.hat_errors)[:_WELL_KNOWN_LAGS])
+        for curve, fit in zip(curves, fits, strict=True)
+    ]
     # With three clocks, two that are correlated would put the blame on the third.
     if len(kept) > 3 and min(scores) < -_IMPOSSIBLE:
         return {int(kept[np.argmin(scores)]): LeftOut(Unfit.MEAN)}
@@ -158,7 +164,7 @@ def _describe(
     values = np.array([[level.value for level in each] for each in levels]).T
     wandering = np.array([each[SIGMA3].uncertainty is not None for each in levels])
     quiet = values[SIGMA1] < _QUIETEST_CAESIUM
-    quieter = np.zeros_like(quiet) if quiet.any() else _quiet_class(values[SIGMA1])
+    quieter = np.zeros_like(quiet) if quiet.any() else _quiet_class([each[SIGMA1] for each in levels])
     drifts = drift.find_drifts(cycles, interval, record, values[:SIGMA3], ~(wandering | quiet | quieter))
     signs = {
         Evidence.QUIET: quiet,
@@ -171,6 +177,7 @@ def _describe(
     return [
         ClockFit(
             levels=levels[clock],
+            squares=fit.squares,
             evidence=next((sign for sign, shown in signs.items() if shown[clock]), Evidence.NO_DRIFT),
             drift=float(drifts.values[clock]),
             drift_error=float(drifts.errors[clock]),
@@ -185,8 +192,10 @@ def _describe(
     ]
 
 
-def _quiet_class(sigma1: Array) -> Mask:
-    """The clocks below the first wide gap in sigma1, if there is one."""
+def _quiet_class(levels: list[Level]) -> Mask:
+    """The clocks below the first wide gap in sigma1, and those too quiet for the rest to measure."""
+    sigma1 = np.array([level.value for level in levels])
     ordered = np.sort(sigma1)
     gaps = np.flatnonzero(ordered[1:] > _CLASS_GAP * ordered[:-1])
-    return np.asarray(sigma1 <= (ordered[gaps[0]] if len(gaps) else 0.0))
+    lowest_measured = min((level.value for level in levels if level.uncertainty is not None), default=0.0)
+    return np.asarray((sigma1 <= (ordered[gaps[0]] if len(gaps) else 0.0)) | (sigma1 < lowest_measured))

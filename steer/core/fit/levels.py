@@ -1,6 +1,6 @@
 """One clock's noise levels, from its variances at lags 1, 2, 4, ..."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.optimize
@@ -11,10 +11,14 @@ from steer.core.stability import sampled_spectra
 
 READING, SIGMA1, SIGMA2, SIGMA3 = range(4)
 
-# A level counts as measured when its square is this many standard errors above zero. Every clock has a
-# sigma1 and a sigma2; the other two may not be there at all, so they need more evidence.
-_SIGNIFICANT = np.array([3.0, 2.0, 2.0, 3.0])
+# A level counts as measured when its square is this many standard errors above zero. Reading noise is often
+# next to nothing, and every clock is a chance to find some, so it needs more evidence.
+_SIGNIFICANT = np.array([3.0, 2.0, 2.0, 2.0])
+# What each noise is most easily mistaken for.
+_RIVAL = (SIGMA1, SIGMA1, SIGMA2, SIGMA2)
 _BOUND_CONFIDENCE = 0.95
+# Standard errors to an upper limit: more for the slow noises, whose few terms make the error lopsided.
+_MARGINS = np.array([2.0, 2.0, 3.0, 3.0])
 _REWEIGHTINGS = 6
 _ANGLES = 2000
 
@@ -40,6 +44,8 @@ class CurveFit:
     squares: Array
     """The best estimates of the squared levels, zero for those that are not needed."""
     square_errors: Array
+    highest: Array
+    """An upper limit for each of `squares`, even one that was left out of the fit."""
     hat_errors: Array
     """The standard error of the hat at each lag; infinite where there is none."""
     freedom: Array
@@ -47,13 +53,17 @@ class CurveFit:
     """The Birge ratio: near 1 if the model describes the clock."""
 
 
+def third_difference_variances(taus: Array) -> Array:
+    """As [tau, noise], for a level of 1. Each is 6 tau^2 times a Hadamard variance."""
+    return np.stack([np.full(len(taus), 20.0), 6 * taus, taus**3, 11 * taus**5 / 20], axis=1)
+
+
 class NoiseShapes:
     """What each of the four noises does at the lags of one record."""
 
     def __init__(self, lags: Array, strides: Array, interval: float) -> None:
-        self.taus = taus = lags * interval
-        self.variances = np.stack([np.full(len(lags), 20.0), 6 * taus, taus**3, 11 * taus**5 / 20], axis=1)
-        """Of a third difference, as [lag, noise], for a level of 1."""
+        self.taus = lags * interval
+        self.variances = third_difference_variances(self.taus)
         self._strides = strides
         edges = np.geomspace(0.01 / lags[-1], np.pi, _ANGLES + 1)
         angles = np.sqrt(edges[1:] * edges[:-1])
@@ -73,38 +83,49 @@ class NoiseShapes:
 
 
 def fit_curve(shapes: NoiseShapes, curve: Curve, assumed: Array) -> CurveFit:
-    """The fit with sigma3 if the record shows it. Otherwise it would only blur sigma2."""
-    fit = _fit_noises(shapes, curve, assumed, np.ones(4, bool))
-    return fit if _measured(fit)[SIGMA3] else _fit_noises(shapes, curve, assumed, np.arange(4) != SIGMA3)
+    """The fit with sigma3 if the record hints at it. Otherwise it would only blur sigma2."""
+    full = _fit_noises(shapes, curve, assumed, np.ones(4, bool))
+    if full.squares[SIGMA3] > full.square_errors[SIGMA3]:
+        return full
+    noises = np.arange(4) != SIGMA3
+    fit = _fit_noises(shapes, curve, assumed, noises)
+    return replace(fit, highest=np.where(noises, fit.highest, full.highest))
 
 
 def _fit_noises(shapes: NoiseShapes, curve: Curve, assumed: Array, noises: Mask) -> CurveFit:
     """Least squares, weighted by the fitted curve: weighting by the data would favour the low points."""
     seen = curve.terms > 0
-    design, observed, masking = shapes.variances[seen][:, noises], curve.variances[seen], curve.masking[seen]
+    design, observed, masking = shapes.variances[seen], curve.variances[seen], curve.masking[seen]
     squares, expected = np.zeros(4), assumed[seen] + masking
     freedom, correlations = shapes.scatter(np.eye(4)[SIGMA1], curve.terms)
     for step in range(_REWEIGHTINGS):
         errors = expected * np.sqrt(2 / freedom[seen])
         norms = np.linalg.norm(design / errors[:, None], axis=0)
         scaled = design / errors[:, None] / norms
-        squares[noises] = scipy.optimize.nnls(scaled, observed / errors, maxiter=1000)[0] / norms
-        fitted = np.maximum(design @ squares[noises], 1e-3 * assumed[seen])
+        solution, _ = scipy.optimize.nnls(scaled[:, noises], observed / errors, maxiter=1000)
+        squares[noises] = solution / norms[noises]
         # Halfway steps, since whole ones can swing between two fits for ever.
-        expected = np.sqrt(expected * (fitted + masking))
+        expected = np.sqrt(expected * (np.maximum(design @ squares, 1e-3 * assumed[seen]) + masking))
         if step == _REWEIGHTINGS // 2 and squares.any():
             freedom, correlations = shapes.scatter(squares, curve.terms)
-    residuals = (observed - design @ squares[noises]) / errors
+    residuals = (observed - design @ squares) / errors
     misfit = float(np.sqrt(residuals @ residuals / max(1, len(residuals) - np.count_nonzero(squares))))
-    # A noise that the fit has no use for does not blur the others, but it still needs an error of its own.
-    spreads = np.zeros(4)
-    for position, noise in enumerate(np.flatnonzero(noises)):
-        free = (squares[noises] > 0) | (np.arange(len(norms)) == position)
-        row = np.linalg.pinv(scaled[:, free])[free[:position].sum()] / norms[position]
-        spreads[noise] = np.sqrt(row @ correlations[seen][:, seen] @ row) * max(1, misfit)
+    spreads = _spreads(scaled, correlations[seen][:, seen], squares > 0) / norms * max(1, misfit)
     hat_errors = np.full(len(seen), np.inf)
     hat_errors[seen] = errors
-    return CurveFit(squares, spreads, hat_errors, freedom, misfit)
+    return CurveFit(squares, spreads, squares + _MARGINS * spreads, hat_errors, freedom, misfit)
+
+
+def _spreads(design: Array, correlations: Array, positive: Mask) -> Array:
+    """The standard error of each coefficient, for observations of unit variance."""
+    spreads = np.zeros(4)
+    for noise in range(4):
+        # A noise that came out as zero does not blur the others, unless they could be taken for it.
+        free = positive.copy()
+        free[[noise, _RIVAL[noise]]] = True
+        row = np.linalg.pinv(design[:, free])[free[:noise].sum()]
+        spreads[noise] = np.sqrt(row @ correlations @ row)
+    return spreads
 
 
 def _measured(fit: CurveFit) -> Mask:
@@ -117,11 +138,12 @@ def stated_levels(shapes: NoiseShapes, curve: Curve, fit: CurveFit) -> list[Leve
     freedom, masking = fit.freedom[seen], curve.masking[seen]
     # Not below the fitted curve, or the lag that is lowest by chance would set the bound.
     variances = np.maximum(curve.variances[seen], shapes.variances[seen] @ fit.squares)
-    highest = (variances + masking) * freedom / scipy.special.chdtri(freedom, _BOUND_CONFIDENCE) - masking
+    limits = (variances + masking) * freedom / scipy.special.chdtri(freedom, _BOUND_CONFIDENCE) - masking
     # A clock's noise is bounded by what would on its own exceed the confidence limit at some lag.
-    bounds = (highest[:, None] / shapes.variances[seen]).min(axis=0)
+    bounds = (limits[:, None] / shapes.variances[seen]).min(axis=0)
+    bounds = np.maximum(bounds, fit.highest)
     # Reading noise shows at the first lags, where there are terms enough for its error to be normal.
-    bounds[READING] = min(bounds[READING], fit.squares[READING] + 2 * errors[READING])
+    bounds[READING] = fit.highest[READING]
     return [
         Level(float(np.sqrt(square)), float(error / (2 * np.sqrt(square))))
         if measured

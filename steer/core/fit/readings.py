@@ -8,6 +8,7 @@ from steer.core.fit.ensemble import ClockFit
 from steer.core.fit.levels import READING, Level
 
 _NEARLY_COMPLETE = 0.95
+_ALIKE = 1.25
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,17 @@ class Star:
     pairs: dict[int, Level]
     """The reading noise of each other clock against the hub."""
     typical: Level
+
+    def is_typical(self, level: Level) -> bool:
+        return 1 / _ALIKE < level.value / self.typical.value < _ALIKE
+
+    @property
+    def one_counter(self) -> bool:
+        """Reading noise shows in two pairs or more, and every pair may have the same."""
+        return sum(level.uncertainty is not None for level in self.pairs.values()) > 1 and all(
+            self.is_typical(level) or (level.uncertainty is None and level.value > self.typical.value)
+            for level in self.pairs.values()
+        )
 
 
 def reading_star(clocks: Mapping[int, ClockFit]) -> Star:
