@@ -5,10 +5,10 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint bench clean
 
 demo: $(VENV)/.run
-	$(BIN)/steer dry-run --out out/demo --force
+	$(BIN)/steer dry-run --out out/demo --force --every 10
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

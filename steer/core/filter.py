@@ -5,7 +5,7 @@ readings is the same as giving the filter the input u, and it holds whatever an 
 """
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg.blas import daxpy, dgemv, dtrsm
 
 from steer.core.gains import SteadyState, recentre, recentre_covariance
 from steer.core.model import DRIFT, FREQUENCY, PHASE, Array, Indices, Mask, Model, process_noise, transition
@@ -34,9 +34,10 @@ class EnsembleFilter:
         """By how much each clock is taken to be noisier than the model says."""
         self._flat = self.state.reshape(-1)
         self._each = np.arange(model.size)
-        self._step = transition(model.interval)
+        self._rows = tuple(self.state)
         self._step_noise = process_noise(model.levels, model.interval)
-        self._pairs = model.pairs
+        self._pairs = np.asfortranarray(model.pairs)
+        self._updates = 0
         self.set_weights(weights)
 
     def set_weights(self, weights: Array) -> None:
@@ -46,7 +47,12 @@ class EnsembleFilter:
 
     def predict(self, cycles: int = 1) -> None:
         if cycles == 1 and self.covariance is None:
-            self._step.dot(self.state, self.state)
+            # On so few numbers, a direct BLAS call costs a fraction of numpy's dispatch.
+            (phase, frequency, drift), tau = self._rows, self.model.interval
+            count = len(phase)
+            daxpy(frequency, phase, count, tau)
+            daxpy(drift, phase, count, tau * tau / 2)
+            daxpy(drift, frequency, count, tau)
         else:
             self.advance(cycles * self.model.interval)
 
@@ -76,13 +82,15 @@ class EnsembleFilter:
 
     def innovations(self, readings: Array) -> Array:
         """Free-running readings, one per measurement, less their prediction."""
-        return readings - self._pairs.dot(self.phases)  # type: ignore[no-any-return]
+        return dgemv(-1.0, self._pairs, self.phases, 1.0, readings)
 
     def update_steady(self, innovations: Array) -> None:
         """Theorem 1, for a full set of readings."""
         if self._gain is None:
-            self._gain = self.steady.reading_gain(self.weights).reshape(len(self._flat), -1)
-        self._flat += self._gain.dot(innovations)
+            self._gain = np.asfortranarray(
+                self.steady.reading_gain(self.weights).reshape(len(self._flat), -1)
+            )
+        dgemv(1.0, self._gain, innovations, 1.0, self._flat, 0, 1, 0, 1, 0, 1)  # adds in place
 
     def update(self, clocks: Indices, residuals: Array, reading_covariance: Array) -> None:
         """Lemma 1, for measured phases of `clocks` less their prediction, up to a common constant."""
@@ -91,10 +99,8 @@ class EnsembleFilter:
         reference, others = quietest(clocks, total)
         lower = np.linalg.cholesky(against(total, others, reference))
         columns = covariance[:, :, PHASE].reshape(-1, size)
-        stacked = np.vstack([columns, residuals])
-        whitened = scipy.linalg.solve_triangular(
-            lower, (stacked[:, others] - stacked[:, [reference]]).T, lower=True, check_finite=False
-        ).T
+        stacked = np.concatenate([columns, residuals[None]])
+        whitened = dtrsm(1.0, lower, (stacked[:, others] - stacked[:, reference, None]).T, lower=1).T
         rows = whitened[:-1].reshape(3, size + 1, -1)
         covariance -= (whitened[:-1] @ rows[:, :-1].reshape(3 * size, -1).T).reshape(covariance.shape)
         observable = covariance[:, :-1]
@@ -133,7 +139,11 @@ class EnsembleFilter:
 
     def settle(self) -> None:
         """After an update with every reading: go over to the steady gains if that costs next to nothing."""
-        if self.covariance is None or (self.noise_factors != 1).any():
+        self._updates += 1
+        # The longer it has taken, the less often it is worth asking.
+        if self.covariance is None or self._updates % min(1 + self._updates // 16, 64):
+            return
+        if (self.noise_factors != 1).any():
             return
         steady, tau = self.steady_variances(), self.model.interval
         excess = np.maximum(self.variances() - steady, 0)
@@ -142,7 +152,7 @@ class EnsembleFilter:
         memory = np.maximum(innovation / (tau * steady[FREQUENCY] + 1e-15 * innovation), tau)
         cost = excess[PHASE] + tau**2 * (excess[FREQUENCY] + memory**2 * excess[DRIFT])
         if (cost < _NEGLIGIBLE_COST * innovation).all():
-            self.covariance = None
+            self.covariance, self._updates = None, 0
 
 
 def quietest(clocks: Indices, covariance: Array) -> tuple[int, Indices]:

@@ -1,6 +1,7 @@
 """Theorem 2's control law."""
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from steer.core.model import Array
 
@@ -15,11 +16,10 @@ class ControlLaw:
     def __init__(self, gamma: float, interval: float) -> None:
         self.phase_gain = gamma / interval
         self._feedback = -np.array([self.phase_gain, 1.0, interval / 2])
-        self._pull = np.array(self.phase_gain)
 
     def offsets(self, clocks: Array, corrections: Array) -> Array:
         """The running sum of u: the total frequency offset that each clock should now have.
 
         `clocks` are the free-running estimates, and `corrections` the phase that steering has added so far.
         """
-        return self._feedback.dot(clocks) - self._pull * corrections  # type: ignore[no-any-return]
+        return daxpy(corrections, self._feedback.dot(clocks), len(corrections), -self.phase_gain)

@@ -5,6 +5,7 @@ and it lets every array hold three rows and a column per clock, in any order.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,11 +32,11 @@ class Model:
     def size(self) -> int:
         return int(self.levels.shape[1])
 
-    @property
+    @cached_property
     def masers(self) -> Mask:
         return np.asarray(self.levels[DRIFT] > 0)
 
-    @property
+    @cached_property
     def step_variances(self) -> Array:
         """The variance that each clock's phase gains in one interval."""
         return np.asarray(process_noise(self.levels, self.interval)[PHASE, PHASE])

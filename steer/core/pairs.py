@@ -86,4 +86,4 @@ def generalised_inverse(pairs: Array, sigmas: Array, weights: Array) -> Array:
 def against(covariance: Array, clocks: Indices, reference: int) -> Array:
     """The covariance of `clocks` less `reference`, from that of their phases."""
     rows = covariance[clocks] - covariance[reference]
-    return np.asarray(rows[:, clocks] - rows[:, [reference]])
+    return np.asarray(rows.take(clocks, axis=1) - rows[:, reference, None])

@@ -48,6 +48,8 @@ class Actuators:
     def reconcile(self, held: Array) -> None:
         """Compare what the actuators report with the books, once those are advanced to this epoch."""
         steering = self._steering
+        if self.calm and held.tobytes() == steering.offsets.tobytes():
+            return
         agree = (np.abs(held - steering.offsets) <= self._tolerances) | ~self._actuated
         if self.calm and agree.all():
             return
@@ -78,11 +80,16 @@ class Actuators:
 
     def intend(self, commands: Array, send: Mask, latency: float) -> None:
         """Mark commands as in doubt until they are confirmed. This is what a stored state holds."""
-        self.pending[send] = commands[send]
-        self.pending_since[send] = self._log.t + latency
+        np.copyto(self.pending, commands, where=send)
+        np.copyto(self.pending_since, self._log.t + latency, where=send)
 
     def confirm(self, commands: Array, send: Mask, applied: Applied) -> None:
         steering = self._steering
+        exact = applied.lags is None and applied.offsets.tobytes() == commands.tobytes()
+        if exact and self.calm and not np.count_nonzero(self.refusals):
+            self.pending.fill(np.nan)
+            steering.commit(commands, None)
+            return
         obeyed = (np.abs(applied.offsets - commands) <= self._tolerances) | ~send
         answered = send & np.isfinite(applied.offsets)
         if self.refusals.any() or not obeyed.all():

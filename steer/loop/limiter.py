@@ -1,6 +1,7 @@
 """Bounds on what is asked of each actuator."""
 
 import numpy as np
+from scipy.linalg.blas import ddot
 
 from steer.core.model import Array
 from steer.site.resolved import Site
@@ -25,7 +26,7 @@ class Limiter:
         """`wanted` is finite, and certainly within every limit."""
         np.subtract(self.wanted, offsets, self._change)
         usage = self._usage * self._scales
-        return bool(usage.dot(usage) < 1)
+        return bool(ddot(usage, usage) < 1)
 
     def brake(self, pull: Array, errors: Array) -> Array:
         """Cap the frequency used to remove a phase error at one from which the output can stop in time."""

@@ -1,6 +1,7 @@
 """Decide and limit: from the estimates to each clock's frequency offset, and the phase those add up to."""
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from steer.core.law import ControlLaw
 from steer.core.model import FREQUENCY, PHASE, Array, Mask
@@ -25,7 +26,6 @@ class Steering:
         """The phase by which commands that landed after the epoch fall short at the next one."""
         self.any_late = False
         self._interval = layout.interval
-        self._step = np.array([[1.0, layout.interval], [0.0, 1.0]])
         self._longest_easing = round(_LONGEST_EASING / min(gamma, 1))
         self.easing = self.eased = 0
         self.limited = False
@@ -34,10 +34,7 @@ class Steering:
         """What the law last asked for, before the limits."""
 
     def advance(self, cycles: int) -> None:
-        if cycles == 1:
-            self._step.dot(self.ledger, self.ledger)
-        else:
-            self.corrections += self.offsets * (cycles * self._interval)
+        daxpy(self.offsets, self.corrections, len(self.offsets), cycles * self._interval)
         if self.any_late:
             self.corrections += self.late
             self.late[:] = 0.0
@@ -51,7 +48,7 @@ class Steering:
     def decide(self, clocks: Array, still: Mask | None, latency: float) -> Array:
         """The commands, valid until the next call. Clocks that are `still` keep the offset they have."""
         wanted, limiter = self.wanted, self.limiter
-        wanted[:] = self._law.offsets(clocks, self.corrections)
+        wanted[...] = self._law.offsets(clocks, self.corrections)
         self.limited = (
             bool(latency or self.easing) or still is not None or not limiter.comfortable(self.offsets)
         )
@@ -76,4 +73,4 @@ class Steering:
         if lags is not None:
             self.late[:] = (self.offsets - offsets) * lags
             self.any_late = True
-        self.offsets[:] = offsets
+        self.offsets[...] = offsets

@@ -1,6 +1,7 @@
 """Screen and estimate: from one cycle's free-running readings to each clock's offset from the scale."""
 
 import numpy as np
+from scipy.linalg.blas import ddot
 
 from steer.core import consistency
 from steer.core.balance import Balancer
@@ -67,7 +68,7 @@ class Tracker:
         self.steady = False
         if estimator.covariance is None and frozen is None and withheld is None and not frame.absent:
             scores = self._scoring.dot(innovations, sums.slot)
-            quiet = scores.dot(scores) < self._quiet_sum
+            quiet = ddot(scores, scores) < self._quiet_sum
             self.steady = (quiet or bool((np.abs(scores) <= sums.gates).all())) and (
                 self._closure is None
                 or np.abs(self._closure.dot(innovations)).max() <= self.links.closure_gate
@@ -259,7 +260,7 @@ class Tracker:
         """What follows an update on screened readings."""
         estimator, members = self.filter, self.members
         self.sums.slot[:] = sifting.scores
-        self.sums.commit(urgent=True)
+        self.sums.commit(urgent=ddot(sifting.scores, sifting.scores) >= self._quiet_sum)
         if self.balancer:
             # An innovation far wider than the steady gains expect would move the scale by too much.
             cycles = self.resumed_after + 1

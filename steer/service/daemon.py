@@ -19,7 +19,7 @@ from steer.loop.snapshot import capture, restore
 from steer.service import moment
 from steer.service.board import Board
 from steer.service.control import ControlServer, Message
-from steer.service.journal import Journal
+from steer.service.journal import Journal, forward_warnings
 from steer.service.notify import fit_watchdog, notify
 from steer.service.rack import LiveRack
 from steer.service.store import Store
@@ -47,6 +47,7 @@ class Service:
         """Until SIGTERM, SIGINT or so many `cycles`. Returns the last status."""
         with contextlib.ExitStack() as resources:
             self._catch_signals(resources)
+            resources.enter_context(forward_warnings(self._warn))
             self._open(resources)
             fit_watchdog(self._loop.site.file.interval)
             notify("READY=1")
@@ -81,6 +82,8 @@ class Service:
             restore(loop, snapshot)
             previous = moment.recall(snapshot.values["request"])
         self._rack = rack = resources.enter_context(contextlib.closing(self._open_rack(site, previous)))
+        if snapshot:
+            rack.expect(loop.steering.offsets, loop.actuators.pending)
         store.extra = lambda: {"emulated": emulated, "request": moment.stamp(rack.pacer.request)}
         self._board = resources.enter_context(contextlib.closing(Board(loop, rack, store, self._journal)))
         resources.enter_context(contextlib.closing(ControlServer(self._folder, self._answer)))
@@ -101,6 +104,10 @@ class Service:
                 if self._rack.due_in() <= 0 and not self._stopping:
                     return True
         return False
+
+    def _warn(self, message: str) -> None:
+        """In an instrument's thread."""
+        self._errands.put(lambda: self._loop.log.add("driver-warning", message, None))
 
     def _stop(self) -> None:
         self._stopping = True
@@ -158,6 +165,7 @@ class Service:
         loop.log.pending = self._loop.log.take()
         self._loop, self._board.refusal = loop, None
         self._rack.rewire(loop.site)
+        self._rack.expect(loop.steering.offsets, loop.actuators.pending)
         self._tell("reloaded", loop.site.source, "what was learnt is kept; the scale does not move")
         notify("READY=1")
 

@@ -1,8 +1,10 @@
 """Events in the log: JSON for the journal, words at a terminal, and no flood."""
 
 import contextlib
+import logging
 import sys
 from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TextIO
 
@@ -61,3 +63,18 @@ class Journal:
         # A log that cannot be written is no reason to stop steering.
         with contextlib.suppress(OSError):
             getattr(self._log, level)(text, **fields)
+
+
+@contextlib.contextmanager
+def forward_warnings(receive: Callable[[str], None]) -> Iterator[None]:
+    """Drivers warn through the standard library's logging. Pass that on, so that it becomes events."""
+
+    class Forwarder(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            receive(record.getMessage())
+
+    logging.getLogger().addHandler(handler := Forwarder(logging.WARNING))
+    try:
+        yield
+    finally:
+        logging.getLogger().removeHandler(handler)

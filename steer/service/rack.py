@@ -66,6 +66,11 @@ class LiveRack(Rack):
         clocks = enumerate(site.file.clocks.values())
         self._actuators = {place: self._stations[clock.actuator] for place, clock in clocks if clock.actuator}
 
+    def expect(self, offsets: Array, pending: Array) -> None:
+        """Tell each actuator what an earlier run sent it, so that it knows that in a read-back of few digits."""
+        for place, station in self._actuators.items():
+            station.remind([float(each[place]) for each in (offsets, pending) if math.isfinite(each[place])])
+
     def due_in(self) -> float:
         return self.pacer.due_in(time.monotonic())
 

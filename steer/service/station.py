@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
-from steer.plugin import Instrument, InstrumentError
+from steer.plugin import Actuator, Instrument, InstrumentError
 
 Outcome = TypeVar("Outcome")
 _Job = tuple[Callable[[Any], Any], Future[Any]]
@@ -28,6 +28,7 @@ class Station:
         self.tried = threading.Event()
         """The first attempt to connect has ended."""
         self._latest: Future[Any] | None = None
+        self._reminders: list[float] = []
         self._jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name=f"instrument {name}", daemon=True)
@@ -44,6 +45,10 @@ class Station:
         self._latest = future
         self._jobs.put((job, future))
         return future
+
+    def remind(self, offsets: list[float]) -> None:
+        """Have an actuator `expect` these before its next job."""
+        self._reminders = offsets
 
     def close(self) -> None:
         self._closing.set()
@@ -78,6 +83,8 @@ class Station:
         while entry := self._jobs.get():
             job, future = entry
             try:
+                while self._reminders and isinstance(self.instrument, Actuator):
+                    self.instrument.expect(self._reminders.pop(0))
                 future.set_result(job(self.instrument))
             except Exception as error:
                 self._fail(error)

@@ -11,8 +11,8 @@ from steer_drivers.simulated.bank import SimulatedBank
 
 
 class Bench:
-    def __init__(self, site, loop=None):
-        self.bank = SimulatedBank(site.layout, site.scenario(), math.inf)
+    def __init__(self, site, loop=None, scenario=None):
+        self.bank = SimulatedBank(site.layout, scenario or site.scenario(), math.inf)
         self.loop = loop or Loop(Design(site))
         self.events, self._outputs, self._offsets = [], [], []
         self._missed = 0

@@ -1,0 +1,42 @@
+import re
+import shutil
+import subprocess
+
+import pytest
+import yaml
+
+from steer.service import metrics
+from tests.support import ROOT
+
+UNIT = ROOT / "systemd" / "steer.service"
+needs_systemd = pytest.mark.skipif(
+    not shutil.which("systemd-analyze"), reason="systemd-analyze is not installed"
+)
+
+
+def analyse(*arguments):
+    return subprocess.run(["systemd-analyze", *arguments, UNIT], capture_output=True, text=True)
+
+
+@needs_systemd
+def test_the_unit_verifies_clean():
+    result = analyse("verify")
+    assert result.returncode == 0 and UNIT.name not in result.stdout + result.stderr
+
+
+@needs_systemd
+def test_the_unit_is_hardened_but_can_still_reach_instruments():
+    (score,) = re.findall(
+        r"Overall exposure level for \S+ (\d+\.\d)", analyse("security", "--offline=true").stdout
+    )
+    assert float(score) <= 1.8
+    text = UNIT.read_text()
+    assert "DeviceAllow=char-ttyUSB rw" in text and re.search(r"RestrictAddressFamilies=.*AF_INET\b", text)
+    assert not re.search("PrivateDevices|PrivateNetwork|IPAddressDeny", text)
+
+
+def test_the_alert_rules_use_metrics_that_exist():
+    (group,) = yaml.safe_load((ROOT / "systemd" / "steer.alerts.yaml").read_text())["groups"]
+    used = {name for rule in group["rules"] for name in re.findall(r"steer_(\w+)", rule["expr"])}
+    offered = {name for _, name, _ in (*metrics._SERVICE, *metrics._CLOCKS, *metrics._INSTRUMENTS)}
+    assert len(used) > 5 and used <= offered | {"mode"}
