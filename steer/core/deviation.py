@@ -116,7 +116,7 @@ class RunningHadamard:
 
     def result(self) -> Deviations:
         rows = [
-            (lag, lag * level.stride * self._interval, *sums)
+            (lag, lag * level.stride * self._interval, sums[0], sums[1])
             for level in self._levels
             for lag, sums in level.sums.items()
             if sums[1].max() >= lag

@@ -1,1 +1,1 @@
-"""Reading clock records and writing results."""
+"""Reading clock records, and turning them into site files."""

@@ -109,8 +109,9 @@ def _fit_noises(shapes: NoiseShapes, curve: Curve, assumed: Array, noises: Mask)
         if step == _REWEIGHTINGS // 2 and squares.any():
             freedom, correlations = shapes.scatter(squares, curve.terms)
     residuals = (observed - design @ squares) / errors
-    misfit = float(np.sqrt(residuals @ residuals / max(1, len(residuals) - np.count_nonzero(squares))))
-    spreads = _spreads(scaled, correlations[seen][:, seen], squares > 0) / norms * max(1, misfit)
+    spare = len(residuals) - int(np.count_nonzero(squares))
+    misfit = float(np.sqrt(residuals @ residuals / max(1, spare)))
+    spreads = _spreads(scaled, correlations[seen][:, seen], squares > 0) / norms * max(1.0, misfit)
     hat_errors = np.full(len(seen), np.inf)
     hat_errors[seen] = errors
     return CurveFit(squares, spreads, squares + _MARGINS * spreads, hat_errors, freedom, misfit)

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from steer.core.fit.terms import (
     Cycles,
     Terms,
-    column_quantile,
     differences,
     spaced_epochs,
     stride_at,
@@ -91,7 +90,7 @@ def _find_faults(terms: Terms, floor: float, ceiling: Array) -> tuple[Mask, Arra
     """The terms that are far out, and each clock's variance without them."""
     freedom = np.maximum(_MEDIAN_EFFICIENCY * terms.counts * terms.freedom_per_term, 1)
     gates = np.minimum(-scipy.special.stdtrit(freedom, _FALSE_ALARM), _WIDEST_GATE)
-    values = terms.values - column_quantile(terms.values.T, 0.5)[:, None]
+    values = terms.values - _quantiles(terms.values.T, 0.5).T
     variances = np.maximum(np.fmin(_robust_variance(values), ceiling), floor)
     # The middle clock of a few is often the median itself, and so seems quieter than it can be shown to be.
     variances = np.maximum(variances, np.sort(variances)[1])
@@ -99,7 +98,7 @@ def _find_faults(terms: Terms, floor: float, ceiling: Array) -> tuple[Mask, Arra
     for _ in range(_ROUNDS - 1):
         departures, others = _departures(values, np.isfinite(values) & ~faulty, variances)
         total = _robust_variance(departures)
-        own = np.maximum(total - column_quantile(others, 0.5), total / 2)
+        own = np.maximum(total - _quantiles(others, 0.5)[0], total / 2)
         # A median of few terms can be far too low, but no noise makes third differences shrink with the lag.
         lowest = np.where(np.isfinite(ceiling), ceiling / (2 * _STEEPEST_GROWTH), 0.0)
         variances = np.maximum(np.fmin(np.where(np.isnan(own), variances, own), ceiling), lowest + floor)
@@ -108,9 +107,17 @@ def _find_faults(terms: Terms, floor: float, ceiling: Array) -> tuple[Mask, Arra
 
 
 def _robust_variance(values: Array) -> Array:
-    median, high = (column_quantile(np.abs(values), share) for share in (0.5, 0.8))
+    median, high = _quantiles(np.abs(values), 0.5, 0.8)
     # Coarsely rounded readings make most terms zero, and then the median says nothing.
-    return np.where(median > 0.02 * high, median / 0.6745, high / 1.2816) ** 2
+    return np.asarray(np.where(median > 0.02 * high, median / 0.6745, high / 1.2816) ** 2)
+
+
+def _quantiles(values: Array, *shares: float) -> Array:
+    """As [share, column], of what each column has; NaN for an empty one. Far quicker than numpy's own."""
+    positions = np.outer(shares, np.maximum(np.isfinite(values).sum(axis=0) - 1, 0))
+    ordered, columns = np.sort(values, axis=0), np.arange(values.shape[1])
+    below, above = (ordered[rounded(positions).astype(int), columns] for rounded in (np.floor, np.ceil))
+    return np.asarray((below + above) / 2)
 
 
 def _departures(values: Array, trusted: Mask, variances: Array) -> tuple[Array, Array]:

@@ -61,12 +61,3 @@ def centred(values: Array, weights: Array) -> Array:
     filled = np.where(present, values, 0.0)
     mean = filled @ weights / np.maximum(present @ weights, np.finfo(float).tiny)
     return np.asarray((filled - mean[:, None]) * present)
-
-
-def column_quantile(values: Array, share: float) -> Array:
-    """Of what each column has; NaN for an empty one."""
-    counts = np.isfinite(values).sum(axis=0)
-    position = share * np.maximum(counts - 1, 0)
-    ordered, columns = np.sort(values, axis=0), np.arange(values.shape[1])
-    below, above = (ordered[rounded(position).astype(int), columns] for rounded in (np.floor, np.ceil))
-    return np.asarray((below + above) / 2)

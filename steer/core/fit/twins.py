@@ -34,7 +34,9 @@ def find_twins(terms: Sequence[Terms], variances: Array, rounding: float) -> dic
             second = int(np.argmin(np.where(kept, pairs[first], np.inf)))
             distances = np.where(kept, pairs[first] + pairs[second], np.inf)
             witnesses = np.argsort(distances)[: min(_WITNESSES, np.isfinite(distances).sum())]
-            if kept[first] and kept[second] and _share_noise(at_lag, first, second, witnesses):
+            # Two that share most of their noise are far closer to each other than to most witnesses.
+            close = len(witnesses) > 1 and np.median(distances[witnesses]) > 4 * pairs[first, second]
+            if kept[first] and kept[second] and close and _share_noise(at_lag, first, second, witnesses):
                 drop_one(first, second)
     return twins
 
