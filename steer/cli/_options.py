@@ -10,7 +10,7 @@ from steer.units import parse_duration
 if TYPE_CHECKING:
     from steer.site.resolved import Site
 
-PATH = click.Path(path_type=Path)
+PATH = click.Path(readable=False, path_type=Path)
 
 
 class _Duration(click.ParamType):  # type: ignore[type-arg, unused-ignore]

@@ -27,7 +27,8 @@ def damaged(path: Path, cause: object) -> InputError:
 def reading(path: Path, alone: bool = False) -> Iterator[sqlite3.Connection]:
     """A read-only connection. `alone` says that nothing else has the file open, and checks it through."""
     if not os.access(path, os.R_OK):
-        raise InputError(f"{path} cannot be read: {'permission denied' if path.exists() else 'no such file'}")
+        absent = (os.access(path.parent, os.X_OK) and not path.exists()) or not os.path.lexists(path.parent)
+        raise InputError(f"{path} cannot be read: {'no such file' if absent else 'permission denied'}")
     # Even a reader would leave journal files beside a database that has none.
     settled = not path.with_name(f"{path.name}-wal").exists() and (
         alone or not os.access(path.parent, os.W_OK)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sqlite3
 import zlib
 from pathlib import Path
 
@@ -27,8 +28,7 @@ class StateFile:
 
     def __init__(self, folder: Path) -> None:
         self._connection = database.writing(folder / FILE, _SCHEMA, durable=True)
-        # A short journal reaches its full size within a few cycles, and is reused from then on.
-        self._connection.execute("PRAGMA wal_autocheckpoint = 64")
+        self._size = 0
 
     def save(self, snapshot: Snapshot) -> None:
         shapes = {key: array.shape for key, array in snapshot.arrays.items()}
@@ -38,6 +38,18 @@ class StateFile:
             [array.reshape(-1) for array in snapshot.arrays.values()], dtype="<f8"
         ).tobytes()
         row = header, numbers + _checksum(header, numbers)
+        try:
+            self._write(row)
+        except sqlite3.OperationalError:
+            # If the journal could not grow, empty it and use the room that it has.
+            self._connection.execute("PRAGMA wal_checkpoint(RESTART)")
+            self._write(row)
+        if (size := len(header) + len(numbers)) != self._size:
+            # Claim the room in the file itself now, while there is some.
+            self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)")
+            self._size = size
+
+    def _write(self, row: tuple[str, bytes]) -> None:
         with self._connection as transaction:
             if not transaction.execute("UPDATE snapshot SET header = ?, arrays = ?", row).rowcount:
                 transaction.execute("INSERT INTO snapshot VALUES (1, ?, ?)", row)

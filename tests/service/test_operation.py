@@ -152,7 +152,7 @@ def test_on_a_full_disk_steering_goes_on_without_history_and_stops_without_state
         resource.prlimit(live.process.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
 
     live.start().after(20)
-    room(400_000)
+    room(100_000)
     status = live.when(lambda status: "history.sqlite" in status["storage_failures"])
     assert any("history.sqlite cannot be written" in alarm for alarm in status["alarms"])
     held = live.held
