@@ -32,6 +32,8 @@ _JUMP_TERMS, _JUMP_SHARE = 5, 0.4
 # at those lags are clear of the gap to show what is normal, so it is taken to hide one.
 _LONG_GAP_SHARE, _LONG_GAP_CYCLES = 0.005, 16
 _ROUNDS = 3
+# Enough for a quantile to a percent; sorting more would take time out of step with the record.
+_QUANTILE_SAMPLE = 20_000
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,13 @@ def _robust_variance(values: Array) -> Array:
 
 def _quantiles(values: Array, *shares: float) -> Array:
     """As [share, column], of what each column has; NaN for an empty one. Far quicker than numpy's own."""
+    if len(values) > _QUANTILE_SAMPLE:
+        sample = np.full((_QUANTILE_SAMPLE, values.shape[1]), np.nan)
+        for source, target in zip(values.T, sample.T, strict=True):
+            rows = np.flatnonzero(np.isfinite(source))
+            rows = rows[:: len(rows) // _QUANTILE_SAMPLE + 1]
+            target[: len(rows)] = source[rows]
+        values = sample
     positions = np.outer(shares, np.maximum(np.isfinite(values).sum(axis=0) - 1, 0))
     ordered, columns = np.sort(values, axis=0), np.arange(values.shape[1])
     below, above = (ordered[rounded(positions).astype(int), columns] for rounded in (np.floor, np.ceil))
