@@ -28,7 +28,8 @@ def kills(folder):
     content, moments = small_rack(interval=1, control={"gamma": 0.1}), random.Random(1)
     with Live(folder, content) as live:
         laboratory = live.emulation.laboratory
-        live.start().after(80)
+        live.start().after(40)
+        live.after(40)
         first = len(live.truth)
         for kill in range(KILLS):
             time.sleep(
