@@ -1,6 +1,7 @@
 """The `steer` command. A command's module is imported only when it runs, so that `--help` is quick."""
 
 import importlib
+import io
 import os
 import sys
 from typing import Any
@@ -52,5 +53,8 @@ class _LazyGroup(click.Group):
 @click.version_option(package_name="clock-steer")
 def main() -> None:
     """Turn an ensemble of atomic clocks into one steered time scale."""
+    # Whatever the locale, a name or a sign that it lacks must not end the command.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     # The matrices are small: BLAS threads would only spin and add jitter.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

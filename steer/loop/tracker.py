@@ -192,7 +192,9 @@ class Tracker:
             return present & members.member
         members.needs_phase[:] = members.needs_frequency[:] = True
         origin.founded = False
-        return present & ~members.excluded & (origin.anchor is None or present[origin.anchor])
+        # Starting over with the same clocks puts the scale in the same place.
+        founders = present & members.member if (present & members.member).sum() > 1 else present
+        return founders & ~members.excluded & (origin.anchor is None or present[origin.anchor])
 
     def _screen(self, residuals: Array, covariance: Array, witnesses: Mask) -> consistency.Sifting:
         members, holdover, gates = self.members, self.holdover, self.sums.gates
@@ -212,7 +214,9 @@ class Tracker:
         for clock in map(int, np.flatnonzero(witnesses & ~sifting.accepted)):
             size, sigma = consistency.departure(residuals, covariance, sifting.accepted, clock)
             # Two readings give a frequency, so an outlier in either shows only now, in the third.
-            gross = first_test and (abs(size) > _GROSS_SIGMAS * sigma or self.origin.trust_steady)
+            share = 1.0 if clock == self.origin.anchor else self.filter.weights[clock]
+            spoilt = abs(size) > _GROSS_SIGMAS * sigma and share * abs(size) > 3 * self.sigmas.min()
+            gross = first_test and (spoilt or self.origin.trust_steady)
             if gross and self.origin.start_over("the first readings contradict each other"):
                 break
             self.verdicts.reject(clock, size, sigma)

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import FixedLocator
 
 from steer.core import stability
 from steer.core.deviation import confidence_interval
@@ -133,7 +134,13 @@ class Plots:
         # A pull-in or a jump would flatten all the rest.
         drawn = values[:, self.drawn]
         if np.abs(np.nan_to_num(drawn)).max() > 50 * (usual := _usual(drawn)) > 0:
-            axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(usual)), linscale=3)
+            linear = 10 ** np.ceil(np.log10(usual))
+            axes.set_yscale("symlog", linthresh=linear, linscale=3)
+            decades = linear * 10.0 ** np.arange(20)
+            axes.yaxis.set_major_locator(
+                FixedLocator(np.concatenate([-decades[::-1], [0], decades]).tolist())
+            )
+            label += f", logarithmic beyond {linear:g}"
         axes.set(title=title, xlabel=f"time ({unit})", ylabel=label)
         return times
 

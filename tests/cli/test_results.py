@@ -116,3 +116,9 @@ def test_the_quick_commands_import_nothing_heavy(arguments, tmp_path):
     command = [sys.executable, "-X", "importtime", "-m", "steer", *arguments]
     imports = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stderr
     assert "click" in imports and not re.search("numpy|scipy|matplotlib|pydantic", imports)
+
+
+def test_tables_print_in_an_ascii_locale(tmp_path):
+    command = [sys.executable, "-m", "steer", "dry-run", "--duration", "20", "--no-report"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, env={"PYTHONIOENCODING": "ascii"})
+    assert result.returncode == 0 and b"predicted" in result.stdout

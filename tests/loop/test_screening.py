@@ -133,3 +133,11 @@ def test_no_reading_however_absurd_reaches_an_actuator(seed):
     assert np.isfinite(bench.loop.filter.state).all()
     assert np.abs(bench.offsets).max() <= 1e-9
     assert np.abs(np.diff(bench.offsets, axis=0)).max() <= 1.000001e-10
+
+
+def test_a_light_clock_that_jumps_at_the_start_does_not_move_the_scale():
+    poor = COLD | {
+        "clocks": {"quartz": {"type": "caesium", "sigma1": 1e-8, "sigma2": 1e-11}} | COLD["clocks"]
+    }
+    result = steer.dry_run(faulty(poor, {"at": 2, "clock": "quartz", "kind": "phase-jump", "size": 1e-5}), 20)
+    assert "restarted" not in kinds(result.events) and np.abs(np.diff(result.scale)).max() < 1e-10
