@@ -41,13 +41,14 @@ def command(state: Path, watch: bool, as_json: bool) -> None:
 def _print_status(status: dict[str, Any]) -> None:
     holdover = f" for {format_duration(status['holdover'])}" if status["mode"] == "holdover" else ""
     age = f", {format_duration(round(status['cycle_age'], 1))} ago" if status["running"] else ""
+    going = f", going to {status['scale_target']:g}" * (status["scale_target"] != status["scale_offset"])
     cycles = "{steady_cycles} steady, {time_varying_cycles} time-varying, {missed_cycles} missed"
     lines = {
         "Site": status["site"],
         "Mode": f"{status['mode']}{holdover}, on the {status['filter']} filter",
         "Last cycle": f"t = {status['t']:.10g} s, MJD {format_number(status['mjd'], '.5f')}{age}",
         "Cycles": cycles.format_map(status),
-        "Scale offset": f"{status['scale_offset']:g}",
+        "Scale offset": f"{status['scale_offset']:g}{going}",
     }
     click.echo("".join(f"{key:13}{value}\n" for key, value in lines.items()))
     header = ["clock", "offset", "±", "frequency", "drift/day", "weight", "actuator", "age", "state"]

@@ -122,7 +122,7 @@ class Actuators:
         # The readings so far held this offset, and the filter took it for the clock's own frequency.
         if self._after[clock]:
             self._tracker.filter.clocks[FREQUENCY, clock] -= value - self._steering.offsets[clock]
-        self._steering.offsets[clock] = value
+        self._steering.offsets[clock] = self._tracker.origin.first_offsets[clock] = value
         if value:
             self._log.add(
                 "adopted", f"its actuator holds {value:.6g}", "steering on from there", clock, value

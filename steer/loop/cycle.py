@@ -73,7 +73,8 @@ class Loop:
             self.varying_cycles += 1
             steering.ease_in(tracker.resumed_after)
             if self._steered_pairs is not None:
-                trips.check_response()
+                trips.check_effect()
+            steering.coasting = tracker.holdover.rivals is not None
         if trips.bounded:
             trips.check_corrections()
 

@@ -11,6 +11,7 @@ from steer.units import format_duration, format_phase
 _COAST = "outputs coast on their predicted frequency and drift"
 # How long to wait for noisier clocks to show which of two good ones is wrong.
 _PATIENCE = 10
+_RELAPSE = 30
 
 
 class Holdover:
@@ -26,6 +27,7 @@ class Holdover:
         self.hold_until = 0.0
         self._announced = 0
         self._quiet = 0
+        self._relapses, self._settled_at = 0, -np.inf
 
     @property
     def patient(self) -> bool:
@@ -56,6 +58,11 @@ class Holdover:
             action = "holding until they agree, another clock decides, or the operator excludes one"
             self._log.add("undecidable", seen, action, size=abs(size))
             self.rivals = rivals
+            # Agreement that never lasts was only the gate widening: hold for longer each time.
+            self._relapses = (
+                self._relapses + 1 if self._log.t - self._settled_at < _RELAPSE * self._interval else 0
+            )
+            cycles = max(cycles, _PATIENCE * (4**self._relapses - 1) // 3)
         if latch and not self.disputed:
             self.disputed = abs(size)
         self.hold_until = max(self.hold_until, self._log.t + cycles * self._interval)
@@ -75,6 +82,7 @@ class Holdover:
         """Note an update, and return the number of cycles that went without one."""
         if self.rivals is not None:
             self._log.add("agreement", "the dispute is settled", "steering again")
+            self._settled_at = self._log.t if self.cycles > 2 else -np.inf
             self.drop_dispute()
         if self._announced:
             self._quiet += 1

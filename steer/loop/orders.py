@@ -76,7 +76,12 @@ def _offset(loop: Loop, offset: Any) -> str:
         name = loop.site.clocks[clock]
         raise InputError(f"{name} would need {then[clock]:.3g}, beyond its max_offset, {limits[clock]:g}")
     loop.scale_target = float(offset)
-    return f"the scale's frequency offset goes from {loop.scale_offset:g} to {offset:g}"
+    wait = (
+        " once steering is resumed"
+        if loop.held
+        else " once it has left align_to" * loop.tracker.origin.aligning
+    )
+    return f"the scale's frequency offset goes from {loop.scale_offset:g} to {offset:g}{wait}"
 
 
 def _find(loop: Loop, name: Any) -> int:

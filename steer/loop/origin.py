@@ -18,6 +18,7 @@ class Origin:
         self._filter, self._members, self._log = estimator, members, log
         control = site.file.control
         self.anchor = site.clocks.index(control.align_to) if control.align_to else None
+        self._after = site.layout.measured_after
         self._probation = site.file.screening.probation
         self.trust_steady = control.start == "steady"
         self.founded = False
@@ -50,7 +51,7 @@ class Origin:
         where = "their weighted mean" if self.anchor is None else self._log.clocks[self.anchor]
         self._log.add("founded", f"first readings of {founders.sum()} clocks", f"the scale starts at {where}")
 
-    def tend(self, corrections: Array) -> None:
+    def tend(self, corrections: Array, offsets: Array) -> None:
         """After each update while the scale is young."""
         self.age += 1
         estimator, anchor = self._filter, self.anchor
@@ -66,14 +67,20 @@ class Origin:
             if not self._members.member[anchor] or self.age >= _ALIGNMENT * self._probation:
                 self.aligning = False
                 self._log.add("aligned", "the scale has this clock's frequency", "it now runs free", anchor)
+        if not self.aligning:
+            self._disown(offsets)
         self.young = self.aligning or self.age < self._probation
 
-    def disown(self, clock: int) -> None:
-        """A faulty actuator has spoilt the first frequency estimates: take the scale's from the others."""
-        weights = self._filter.weights * (np.arange(len(self.first_offsets)) != clock)
-        if self.young and not self.aligning and weights.any():
-            frequency = weights @ (self._filter.clocks[FREQUENCY] + self.first_offsets) / weights.sum()
-            self._filter.move_scale(np.array([0.0, frequency, 0.0]))
+    def _disown(self, offsets: Array) -> None:
+        """A founder that goes wrong as it is first steered probably has a faulty actuator.
+
+        Its first steps have then spoilt the scale's frequency, so take that from the other founders.
+        """
+        estimator, members = self._filter, self._members
+        spoilt = members.needs_frequency & ~members.member & self._after & (offsets != self.first_offsets)
+        if spoilt.any() and (weights := estimator.weights * members.member).any():
+            frequency = weights @ (estimator.clocks[FREQUENCY] + self.first_offsets) / weights.sum()
+            estimator.move_scale(np.array([0.0, frequency, 0.0]))
 
     def doubts_steady_start(self) -> bool:
         """An early frequency fault under `start: steady` is likelier a frequency that was never learnt."""

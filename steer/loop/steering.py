@@ -28,6 +28,8 @@ class Steering:
         self._interval = layout.interval
         self._longest_easing = round(_LONGEST_EASING / min(gamma, 1))
         self.easing = self.eased = 0
+        self.coasting = False
+        """The estimates are in dispute, so no phase is pulled on their word."""
         self.limited = False
         """The last decision needed a close look at the limits."""
         self.wanted = self.limiter.wanted
@@ -50,7 +52,9 @@ class Steering:
         wanted, limiter = self.wanted, self.limiter
         wanted[...] = self._law.offsets(clocks, self.corrections)
         self.limited = (
-            bool(latency or self.easing) or still is not None or not limiter.comfortable(self.offsets)
+            bool(latency or self.easing or self.coasting)
+            or still is not None
+            or not limiter.comfortable(self.offsets)
         )
         if not self.limited:
             return limiter.round(wanted)
@@ -64,7 +68,7 @@ class Steering:
             pull *= self.eased / self.easing
             if self.eased == self.easing:
                 self.easing = self.eased = 0
-        wanted -= pull
+        wanted -= 0.0 if self.coasting else pull
         commands = limiter.bound(wanted, self.offsets)
         return commands if still is None else np.where(still, self.offsets, commands)
 

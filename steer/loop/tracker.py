@@ -78,12 +78,17 @@ class Tracker:
             sums.commit(not quiet)
             if self.balancer:
                 self._balance(self._solution.dot(innovations), 1)
-        elif not self._step_varying(frame, innovations, frozen, withheld):
-            return
+        else:
+            try:
+                if not self._step_varying(frame, innovations, frozen, withheld):
+                    return
+            except np.linalg.LinAlgError:
+                self._lose_track()
+                return
         if sums.alarm:
             self._answer(sums.alarm)
         if self.origin.young and self.origin.founded:
-            self.origin.tend(self._corrections)
+            self.origin.tend(self._corrections, self._offsets)
         if sums.blocks != self._blocks:
             self._blocks = sums.blocks
             self.verdicts.remember()
@@ -105,6 +110,13 @@ class Tracker:
         """Between cycles: the clock's phase has moved by an unknown amount."""
         self.members.relearn(clock, cause, frequency=False)
         self.filter.open_covariance()
+
+    def disown(self, clock: int) -> None:
+        """Its actuator did not do what the books say, so nothing that was estimated of it holds."""
+        self.members.relearn(clock, "a faulty actuator", frequency=True)
+        self.verdicts.suspects.pop(clock, None)
+        self.holdover.drop_dispute()
+        self.sums.forget()
 
     def set_excluded(self, clock: int, excluded: bool) -> None:
         self.members.excluded[clock] = excluded
@@ -173,6 +185,14 @@ class Tracker:
         if sifting is not None:
             self._digest(sifting, residuals, voters)
         return True
+
+    def _lose_track(self) -> None:
+        """Rounding has spoilt the covariance. The estimates still carry the scale while all is relearnt."""
+        self.filter.covariance = None
+        self.filter.open_covariance()
+        for clock in range(self._size):
+            self.members.relearn(clock, "a numerical failure", frequency=True)
+        self.holdover.coast("a numerical failure of the filter")
 
     def _drop_stale(self) -> None:
         variances = self.filter.open_covariance()[PHASE, :-1, PHASE].diagonal()

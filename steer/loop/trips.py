@@ -1,18 +1,15 @@
 """When steering itself has become unsafe: warn, then freeze that actuator until an operator clears it."""
 
-from collections import deque
-
 import numpy as np
 
-from steer.core.model import FREQUENCY, Array
+from steer.core.model import FREQUENCY
+from steer.loop.effect import EffectWatch
 from steer.loop.events import EventLog
 from steer.loop.steering import Steering
 from steer.loop.tracker import Tracker
 from steer.site.resolved import Site
 from steer.units import format_phase
 
-_RESPONSE_CYCLES = 40
-_WARN_SIGMAS, _TRIP_SIGMAS = 4.0, 6.0
 _WARN_SHARE = 0.8
 
 
@@ -37,9 +34,8 @@ class Trips:
         self._off_limit = np.zeros(size, int)
         self._error_then = np.zeros(size)
         self._near_correction = np.zeros(size, bool)
-        self._unresponsive = np.zeros(size, int)
-        self._history: deque[Array] = deque(maxlen=_RESPONSE_CYCLES)
-        self._history_t = -np.inf
+        self._effect = EffectWatch(self._after, tracker.sigmas, self._interval)
+        self._warned = np.full(size, -np.inf)
 
     def trip(self, clock: int, reason: str, size: float) -> None:
         if not self.tripped[clock]:
@@ -54,8 +50,8 @@ class Trips:
         self.count = int(self.tripped.sum())
         self.correction_origin[clock] = self._steering.corrections[clock]
         self._near_correction[clock] = False
-        self._unresponsive[clock] = self._at_limit[clock] = 0
-        self._history.clear()
+        self._at_limit[clock], self._warned[clock] = 0, -np.inf
+        self._effect.clear()
 
     def check_corrections(self) -> None:
         used = np.abs(self._steering.corrections - self.correction_origin) / self._max_correction
@@ -99,40 +95,18 @@ class Trips:
             seen = f"runaway: at its limit, the output is {format_phase(errors[clock])} away and receding"
             self.trip(clock, seen, errors[clock])
 
-    def check_response(self) -> None:
-        """Does each troubled clock's free-running phase depend on what it is sent? It must not."""
-        tracker = self._tracker
-        if self._log.t - self._history_t > 1.5 * self._interval:
-            self._history.clear()
-        self._history_t = self._log.t
-        self._history.append(np.array([tracker.measured, self._steering.corrections]))
-        troubled = self._after & ~tracker.members.member & ~self.tripped
-        self._unresponsive[~troubled] = 0
-        if len(self._history) < 10 or not troubled.any():
-            return
-        bends = np.diff(np.array(self._history), n=2, axis=0)
-        for clock in map(int, np.flatnonzero(troubled)):
-            slope, significance = _regress(bends[:, 1, clock], bends[:, 0, clock])
-            if slope > -0.5 or significance < _WARN_SIGMAS:
-                continue
-            self._unresponsive[clock] += 1
-            what = "has the wrong sign" if slope < -1.5 else "has no effect"
-            seen = f"its actuator {what}: the output moves by {1 + slope:.2f} times what is commanded"
-            if self._unresponsive[clock] == 1:
-                self._log.add("trip-warning", seen, "it trips if this is confirmed", clock, 1 + slope)
-            elif self._unresponsive[clock] > 3 and significance > _TRIP_SIGMAS:
-                self.trip(clock, seen, 1 + slope)
-                tracker.origin.disown(clock)
-
-
-def _regress(cause: Array, effect: Array) -> tuple[float, float]:
-    """The slope of a straight-line fit, and its size in standard errors."""
-    known = np.isfinite(effect)
-    if known.sum() < 8:
-        return 0.0, 0.0
-    cause, effect = cause[known] - cause[known].mean(), effect[known] - effect[known].mean()
-    if not (spread := cause @ cause) > 0:
-        return 0.0, 0.0
-    slope = cause @ effect / spread
-    scatter = np.sum((effect - slope * cause) ** 2) / (len(cause) - 2)
-    return float(slope), float(abs(slope) * np.sqrt(spread / max(scatter, 1e-60)))
+    def check_effect(self) -> None:
+        """After a cycle on the time-varying filter, which is where a clock that misbehaves puts the loop."""
+        tracker, watched = self._tracker, self._after & ~self.tripped
+        warned = self._warned
+        for found in self._effect.check(
+            self._log.t, tracker.measured, self._steering.corrections, watched, tracker.members.member
+        ):
+            what = "has the wrong sign" if found.gain else "has no effect"
+            seen = f"its actuator {what}: the output does not move as it is commanded"
+            if self._log.t - warned[found.clock] > self._patience * self._interval:
+                self._log.add("trip-warning", seen, "it trips if this is confirmed", found.clock, found.gain)
+                warned[found.clock] = self._log.t
+            elif found.sure and self._log.t - warned[found.clock] > 1.5 * self._interval:
+                self.trip(found.clock, seen, found.gain)
+                tracker.disown(found.clock)

@@ -8,6 +8,7 @@ from threading import Lock
 from typing import Any
 
 from steer.plugin import Actuator, Counter, Switch
+from steer.service.rack import READ_BY
 from steer.service.readout import Readout, Sweep, believable
 from steer.service.station import describe
 from steer.site.resolved import Site
@@ -15,7 +16,7 @@ from steer.units import format_duration, format_phase
 
 Finding = dict[str, Any]
 
-_READ_SHARE = 0.7
+_SCHEDULING = 0.15
 
 
 def commission(site: Site) -> dict[str, Finding]:
@@ -90,12 +91,19 @@ class _Survey:
                 finding["notes"].append(
                     _advice(seen, "align the pulses or set `delay`: slewing that far takes days")
                 )
+        if not finding["problems"]:
+            self._time(name, counter, readout)
+
+    def _time(self, name: str, counter: Counter, readout: Readout) -> None:
+        """A second sweep starts just after a pulse, so it shows how often readings can be had."""
+        interval, sweep = self._site.file.interval, Sweep(time.monotonic(), math.inf)
+        readout.take(counter, lambda route: self._select(str(readout.switch), route), sweep)
         took = time.monotonic() - sweep.asked
-        if readout.steps > 1 and took > _READ_SHARE * site.file.interval + 1:
-            seen = f"a scan takes {format_duration(took)}, too long for the interval"
-            finding["problems"].append(
-                _advice(seen, f"make the interval at least {math.ceil(took / _READ_SHARE)} s")
-            )
+        # In a cycle the first pulse comes at once, and here it was waited for.
+        if took > READ_BY * interval + min(interval, 1.0) + _SCHEDULING:
+            seen = f"its readings take {format_duration(took)}, too long for the interval"
+            advice = "lengthen the interval or, if the stop pulse comes first, add cable and `delay`"
+            self._findings[name]["problems"].append(_advice(seen, advice))
 
     def _select(self, name: str, route: str) -> bool:
         switch = self._site.instruments[name]

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from steer.errors import InputError, SteerError
+from steer.errors import InputError
 from steer.loop.cycle import Loop
 from steer.loop.design import Design
 from steer.loop.orders import obey
@@ -130,6 +130,8 @@ class Service:
             answer = {"done": obey(self._loop, request["order"], request.get("argument"), user)}
         except InputError as error:
             answer = {"refused": str(error)}
+        except Exception as error:  # no order is worth the loop
+            answer = {"failed": f"the order failed: {error!r}"}
         if not self._store.save(self._loop) and "done" in answer:
             answer = {
                 "failed": f"{answer['done']}; but the state cannot be written, so a restart would undo it"
@@ -157,11 +159,11 @@ class Service:
 
     def _reload(self, loop: Loop) -> None:
         try:
+            restore(loop, capture(self._loop))
             self._board.serve_metrics(loop.site)
-        except SteerError as error:
+        except Exception as error:
             self._refuse_reload(str(error))
             return
-        restore(loop, capture(self._loop))
         loop.log.pending = self._loop.log.take()
         self._loop, self._board.refusal = loop, None
         self._rack.rewire(loop.site)

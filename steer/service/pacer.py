@@ -64,7 +64,7 @@ class Pacer:
 
     def note_late(self, wait: float, reply: float) -> None:
         """No reading met its deadline, but one came at `reply`, after this `wait`."""
-        if self.by_pulses and wait < 1.1 * self._period:
+        if wait < 1.1 * self._period:
             self._late_replies += 1
             if self._late_replies == _LATE_REPLIES_TO_REALIGN:
                 self.align(reply)

@@ -19,7 +19,7 @@ from steer.site.resolved import Site
 from steer.units import mjd_from_unix
 
 # Shares of the interval, counted from the request, by which readings and then read-backs must be in.
-_READ_BY, _APPLY_BY = 0.7, 0.98
+READ_BY, _APPLY_BY = 0.7, 0.98
 _LONGEST_FIRST_WAIT, _LONGEST_RESUMING_WAIT = 10.0, 1.0
 # How long a command takes on a slow serial line.
 _TRANSMISSION = 0.02
@@ -79,7 +79,7 @@ class LiveRack(Rack):
             time.sleep(remaining)
         self._note_late_replies()
         elapsed = self.pacer.begin()
-        deadline = self.pacer.request + _READ_BY * self._interval
+        deadline = self.pacer.request + READ_BY * self._interval
         sweeps, jobs = self._start_sweeps(deadline)
         queries = {place: each.submit(_read_offset) for place, each in self._actuators.items() if each.ready}
         self._await(jobs | {self._actuators[place]: query for place, query in queries.items()}, deadline)
@@ -165,11 +165,9 @@ class LiveRack(Rack):
     def _find_pulses(self) -> None:
         """Put the first request just ahead of a pulse, by a reading that is thrown away."""
         pacer, period, asked = self.pacer, min(self._interval, 1.0), time.monotonic()
-        replies = []
-        if pacer.by_pulses:
-            sweeps, jobs = self._start_sweeps(asked + 1.1 * period)
-            wait(jobs.values(), 2.2 * period)
-            replies = [sweep.readings[0][2] for sweep in sweeps if sweep.readings]
+        sweeps, jobs = self._start_sweeps(asked + 1.1 * period)
+        wait(jobs.values(), 2.2 * period)
+        replies = [sweep.readings[0][2] for sweep in sweeps if sweep.readings]
         pacer.request = time.monotonic() + period / 2 - self._interval
         if replies:
             pacer.align(min(replies))

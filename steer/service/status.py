@@ -25,6 +25,7 @@ def describe_loop(loop: Loop, last_read: Array) -> dict[str, Any]:
         "time_varying_cycles": loop.varying_cycles,
         "missed_cycles": loop.missed_cycles,
         "scale_offset": loop.scale_offset,
+        "scale_target": loop.scale_target,
         "holdover": holdover.cycles * interval if coasting else None,
         "clocks": _clocks(loop, last_read),
     }

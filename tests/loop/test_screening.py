@@ -141,3 +141,33 @@ def test_a_light_clock_that_jumps_at_the_start_does_not_move_the_scale():
     }
     result = steer.dry_run(faulty(poor, {"at": 2, "clock": "quartz", "kind": "phase-jump", "size": 1e-5}), 20)
     assert "restarted" not in kinds(result.events) and np.abs(np.diff(result.scale)).max() < 1e-10
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("clocks", "steered", "broken"), [("abc", "abc", "c"), ("ab", "a", "a"), ("abcd", "cd", "cd")]
+)
+@pytest.mark.parametrize(("interval", "kind"), [(0.2, "sign"), (1, "sign"), (1, "dead")])
+def test_a_faulty_actuator_at_the_start_trips_and_leaves_the_scale_alone(
+    interval, kind, clocks, steered, broken, seed
+):
+    caesium = {"type": "caesium", "sigma1": 1e-11, "sigma2": 1e-16}
+    content = {"interval": interval, "measurement_sigma": 2e-11, "clocks": dict.fromkeys(clocks, caesium)}
+    faults = [{"at": 0, "clock": name, "kind": f"actuator-{kind}"} for name in broken]
+    simulation = {"initial": {broken[0]: {"phase": 2e-8}}, "faults": faults}
+    result = steer.dry_run(
+        site_of(with_actuators(content, *steered) | {"simulation": simulation}), 400 * interval, seed
+    )
+    trips = [event for event in result.events if event["kind"] == "trip"]
+    assert sorted(event["clock"] for event in trips) == list(broken)
+    cause = {"sign": "wrong sign", "dead": "no effect"}[kind]
+    assert all(cause in event["message"] and event["t"] < 40 * interval for event in trips)
+    assert abs(result.scale[-1] - result.scale[200]) / (200 * interval) < 1.5e-11
+
+
+def test_a_spoilt_covariance_is_a_holdover_and_not_a_crash():
+    bench = Bench(site_of(COLD)).run(100)
+    bench.loop.filter.covariance *= -1e4
+    bench.run(200)
+    assert "holdover" in kinds(bench.events) and (bench.loop.filter.weights > 0).all()
+    assert np.ptp(bench.outputs[-1]) < 3e-9 and np.abs(np.diff(bench.outputs[:, 8])).max() < 2e-10

@@ -181,6 +181,12 @@ def test_check_connect_reports_each_instrument_and_advises(tmp_path):
     assert [name for name, finding in found.items() if finding["problems"]] == ["count-b", "step-c"]
 
 
+def test_check_connect_notices_pulses_too_slow_for_the_interval(tmp_path):
+    with Live(tmp_path, small_rack(interval=0.5)) as live:
+        result = invoke("check", write_site(live.site, live.content | {"interval": 0.05}), "--connect")
+    assert result.exit_code == 1 and "too long for the interval" in result.stdout
+
+
 def test_emulate_writes_a_site_that_runs(tmp_path):
     site, out = write_site(tmp_path / "rack.yaml", small_rack()), tmp_path / "emulated.yaml"
     command = [sys.executable, "-m", "steer", "emulate", site, "--truth", "truth.csv"]

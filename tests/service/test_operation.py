@@ -17,6 +17,8 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from steer.errors import SteerError
+from steer.service.control import ask
 from tests.service.live import MASER, Live, completed, small_rack, until
 from tests.support import invoke, kinds, write_site
 
@@ -72,6 +74,8 @@ def test_a_second_controller_is_refused_and_bad_clients_do_no_harm(live):
                 client.connect("control.sock")
                 client.sendall(junk)
                 assert b"refused" in client.recv(4096)
+        with pytest.raises(SteerError, match="failed"):
+            ask(live.state, "offset", 10**400)
         for _ in range(200):
             live.status()
     assert not any(row["failures"] for row in live.after(5)["instruments"].values())
