@@ -1,11 +1,10 @@
+import signal
 from pathlib import Path
 
 import click
 
 from steer.cli._options import open_site, site_argument, state_option
 from steer.cli._output import json_option, print_json
-from steer.service.daemon import Service
-from steer.site.load import require_hardware
 
 
 @click.command()
@@ -20,6 +19,11 @@ def command(site_path: Path, state: Path, cycles: int | None, observe: bool, as_
     SIGTERM finishes the cycle and leaves the actuators where they are. SIGHUP reloads SITE. With --json, the
     last status is printed at the end.
     """
+    # Until the service handles it, which is after these slow imports, a reload would end the process.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    from steer.service.daemon import Service
+    from steer.site.load import require_hardware
+
     status = Service(require_hardware(open_site(site_path)), state, observe).run(cycles)
     if as_json:
         print_json(status)

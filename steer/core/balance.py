@@ -12,6 +12,7 @@ from steer.core.filter import EnsembleFilter
 from steer.core.model import DRIFT, FREQUENCY, PHASE, Array
 from steer.core.response import CommonInput, Response
 from steer.core.stability import limit_deviation
+from steer.core.weights import weights_at
 
 _CORNERS_PER_DECADE = 3
 _ROUNDS = 300
@@ -20,37 +21,49 @@ _ROUNDS = 300
 @dataclass(frozen=True, eq=False)
 class Balance:
     common: CommonInput
+    anchor: Array | None
+    """The weighted mean whose frequency and drift the scale keeps to. None: ideal time's, as estimated."""
     deviation: Array
     """Predicted for the scale, at the response's averaging times."""
 
 
 def design_balance(response: Response) -> Balance:
-    """Cancel the estimated mean frequency and drift, then fit leaky phase terms for the least worst ratio."""
+    """Cancel the estimated frequency and drift, then fit leaky phase terms for the least worst ratio.
+
+    They are cancelled against ideal time, which in the end means the caesiums. Where a maser is still the
+    best clock at the longest time that only adds noise, so the clocks that are best then are tried too.
+    """
     model, steady = response.model, response.steady
-    integrated = -steady.centred_gain(response.weights)[:, -1]
-    integrated[PHASE] = 0.0
     longest = response.taus[-1] / model.interval
     corners = np.geomspace(1, 1 / longest, round(_CORNERS_PER_DECADE * np.log10(longest)) + 1)
     retention = np.exp(-corners)
-    base = CommonInput(integrated, retention, np.zeros((len(corners), model.size - 1)))
+    anchors = [None, weights_at(model.levels, response.taus[-1]), response.weights]
+    gain, bases = steady.centred_gain(response.weights), []
+    for anchor in anchors:
+        integrated = -gain[:, -1] if anchor is None else anchor @ gain[:, :-1]
+        integrated[PHASE] = 0.0
+        bases.append(CommonInput(integrated, retention, np.zeros((len(corners), model.size - 1))))
 
     # Whitened innovations are independent, so every one of them shares one small quadratic form.
     whiten = np.linalg.inv(np.linalg.cholesky(steady.innovation_covariance))
-    constant, leaks, crosses = [], [], []
+    constants, leaks, crosses = [], [], []
     for point in response.points():
-        scale = response.scale(point, base)
-        constant.append(np.vdot(scale, scale).real)
+        scales = [response.scale(point, base) for base in bases]
+        constants.append([np.vdot(scale, scale).real for scale in scales])
         leaks.append(response.leak(point, retention))
-        crosses.append(whiten @ response.correlation(point, scale))
+        crosses.append([whiten @ response.correlation(point, scale) for scale in scales])
     limit = limit_deviation(model.levels, response.taus)
-    ratio = response.quadrature(None) / limit[:, None] ** 2
-    leak = np.array(leaks)
-    leaky, ratios = _least_worst(
-        ratio @ constant,
-        np.einsum("tf,fk,fm->tkm", ratio, leak, np.array(crosses), optimize=True).real,
-        np.einsum("tf,fk,fl->tkl", ratio, leak, leak.conj(), optimize=True).real,
-    )
-    return Balance(CommonInput(integrated, retention, leaky @ whiten), limit * np.sqrt(ratios))
+    ratio, leak = response.quadrature(None) / limit[:, None] ** 2, np.array(leaks)
+    quadratic = np.einsum("tf,fk,fl->tkl", ratio, leak, leak.conj(), optimize=True).real
+    candidates = []
+    for number, (anchor, base) in enumerate(zip(anchors, bases, strict=True)):
+        linear = np.einsum("tf,fk,fm->tkm", ratio, leak, np.array(crosses)[:, number], optimize=True).real
+        leaky, ratios = _least_worst(ratio @ np.array(constants)[:, number], linear, quadratic)
+        common = CommonInput(base.integrated, retention, leaky @ whiten)
+        # Ideal time also serves beyond the longest time, so another anchor must be clearly better.
+        worst = ratios.max() * (1 if anchor is None else 1.3)
+        candidates.append((worst, Balance(common, anchor, limit * np.sqrt(ratios))))
+    return min(candidates, key=lambda candidate: candidate[0])[1]
 
 
 def _least_worst(constant: Array, linear: Array, quadratic: Array) -> tuple[Array, Array]:
@@ -75,21 +88,26 @@ def _least_worst(constant: Array, linear: Array, quadratic: Array) -> tuple[Arra
 class Balancer:
     """Applies the common input to a filter, cycle by cycle."""
 
-    def __init__(self, common: CommonInput, estimator: EnsembleFilter) -> None:
-        self._filter = estimator
+    def __init__(self, balance: Balance, estimator: EnsembleFilter) -> None:
+        self._filter, common, anchor = estimator, balance.common, balance.anchor
         model, steady = estimator.model, estimator.steady
         self._retention = common.retention
         self._decay = (common.retention - 1) / model.interval
-        drift_gain = (steady.gain[DRIFT, :-1] + steady.gain[DRIFT, -1]) * model.masers[:, None]
+        self._zero = np.append(np.zeros(model.size), -1.0) if anchor is None else np.append(anchor, 0.0)
+        """From the filter's columns to the anchor less the scale."""
+        drift_gain = steady.gain[DRIFT, :-1] - self._zero @ steady.gain[DRIFT]
         self._gain = np.vstack([common.leaky, common.integrated[FREQUENCY], drift_gain]) @ steady.differences
         self.terms = np.zeros(len(common.retention))
         self.drifts = np.zeros(model.size)
         """The part of each clock's drift that the scale leaves out."""
-        self._anchor = np.where(model.masers, 0.0, 1.0) if not model.masers.all() else np.ones(model.size)
-        self._anchor /= self._anchor.sum()
+        driftless = np.ones(model.size) if model.masers.all() else ~model.masers
+        self._anchor = driftless / driftless.sum() if anchor is None else anchor
         self._steady_doubt = self._drift_variances(steady.covariance)
         memory = np.maximum(2 * self._steady_doubt, 1e-300)
-        self._catch_up = np.minimum(model.interval * model.levels[DRIFT] ** 2 / memory, 0.1)
+        wander = model.levels[DRIFT] ** 2
+        if anchor is not None:
+            wander = wander * (1 - 2 * anchor) + wander @ anchor**2
+        self._catch_up = np.minimum(model.interval * wander / memory, 0.1)
 
     def step(self, innovations: Array, cycles: int) -> None:
         """`innovations` are per clock, and zero for a clock that has no say."""
@@ -107,12 +125,12 @@ class Balancer:
             doubt = self._drift_variances(estimator.covariance)
             rate = rate * np.minimum(1, self._steady_doubt / np.maximum(doubt, 1e-300))
         relative = estimator.clocks[DRIFT] - self.drifts
-        self.drifts += rate * (relative + estimator.state[DRIFT, -1])
+        self.drifts += rate * (relative - self._zero.dot(estimator.state[DRIFT]))
         drift = estimator.weights.dot(estimator.clocks[DRIFT] - self.drifts)
         estimator.move_scale(np.array([phase, frequency, drift]))
 
     def _drift_variances(self, covariance: Array) -> Array:
-        """Against the caesiums, or against the plain mean where there are none."""
+        """Against the anchor; for ideal time that is the caesiums, or the plain mean where there are none."""
         block = covariance[DRIFT, :-1, DRIFT]
         with_anchor = block @ self._anchor
         return np.asarray(block.diagonal() - 2 * with_anchor + with_anchor @ self._anchor)

@@ -9,6 +9,7 @@ from steer.loop.tracker import Tracker
 from steer.loop.trips import Trips
 from steer.plugin.rack import Applied
 from steer.site.resolved import Site
+from steer.units import format_phase
 
 _REFUSALS_TO_TRIP = 10
 _CHANGES_TO_TRIP = 3
@@ -32,6 +33,8 @@ class Actuators:
         self.pending = np.full(size, np.nan)
         """A command that may or may not have been carried out."""
         self.pending_since = np.zeros(size)
+        self.heard = np.zeros(size)
+        """When each last answered."""
         self.refusals = np.zeros(size, int)
         self.changes = np.zeros(size, int)
         self.last_change = np.full(size, -np.inf)
@@ -47,9 +50,14 @@ class Actuators:
 
     def reconcile(self, held: Array) -> None:
         """Compare what the actuators report with the books, once those are advanced to this epoch."""
+        if self.calm and held.tobytes() == self._steering.offsets.tobytes():
+            self.heard.fill(self._log.t)
+        else:
+            self._compare(held)
+            self.heard[~self.silent] = self._log.t
+
+    def _compare(self, held: Array) -> None:
         steering = self._steering
-        if self.calm and held.tobytes() == steering.offsets.tobytes():
-            return
         agree = (np.abs(held - steering.offsets) <= self._tolerances) | ~self._actuated
         if self.calm and agree.all():
             return
@@ -149,8 +157,10 @@ class Actuators:
         if self._after[clock]:
             self._tracker.relearn_phase(clock, "an outside change to its actuator")
         else:
-            # No reading shows when it happened: take the middle of the cycle.
-            steering.corrections[clock] += size * self._interval / 2
+            # No reading shows when it happened: take the middle of the time in which it can have.
+            steering.corrections[clock] += (guess := size * (self._log.t - self.heard[clock]) / 2)
+            seen = f"its output is not measured, and is now uncertain by {format_phase(abs(guess))}"
+            self._log.add("phase-unknown", seen, "compare it with another output", clock, abs(guess))
         # While this loop only observes, another may well be steering.
         if self.changes[clock] >= _CHANGES_TO_TRIP and not self._observe:
             self.changes[clock] = 0

@@ -72,7 +72,7 @@ class EffectWatch:
             if (np.abs(phases[:, clock] + added[:, clock]) < _FAR * noise[clock]).any():
                 dead = 0.0
             if max(inverted, dead) > _SUSPECT:
-                yield Finding(clock, -1.0 if inverted > dead else 0.0, max(inverted, dead) > _SURE)
+                yield Finding(clock, -1.0 if inverted > _SUSPECT else 0.0, max(inverted, dead) > _SURE)
 
 
 def _misfits(cycles: Array, phases: Array, added: Array) -> Array:

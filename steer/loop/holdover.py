@@ -68,12 +68,16 @@ class Holdover:
         self.hold_until = max(self.hold_until, self._log.t + cycles * self._interval)
         self._filter.open_covariance()
 
-    def still_disputed(self, residuals: Array, witnesses: Mask) -> bool:
-        """The gate widens while the loop holds, and would in the end let any jump through."""
+    def still_disputed(self, residuals: Array, covariance: Array, witnesses: Mask) -> bool:
+        """The gate widens while the loop holds. Let a jump through only once holding has cost as much."""
         if self.rivals is None or not witnesses.sum() == 2 == witnesses[list(self.rivals)].sum():
             return False
-        apart = abs(residuals[self.rivals[0]] - residuals[self.rivals[1]])
-        return self._log.t < self.hold_until or bool(0 < self.disputed < 2 * apart)
+        first, second = self.rivals
+        apart = abs(residuals[first] - residuals[second])
+        variance = covariance[first, first] + covariance[second, second] - 2 * covariance[first, second]
+        return self._log.t < self.hold_until or bool(
+            0 < self.disputed < 2 * apart and apart**2 > 9 * variance
+        )
 
     def drop_dispute(self) -> None:
         self.rivals, self.disputed, self.hold_until = None, 0.0, 0.0

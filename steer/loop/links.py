@@ -14,6 +14,7 @@ QUIET_CYCLES = 10
 """A fault counts as over after this many good cycles, so one that comes and goes is a single episode."""
 
 _CLOSURE_SIGMAS = 6.3
+_STALE_SIGMAS = 5.0
 _CACHED_NETWORKS = 16
 
 
@@ -35,9 +36,10 @@ class Links:
         """What has stopped changing: columns of a record, otherwise measurements."""
         if self._watch is None:
             model = self._model
-            columns = np.sqrt(model.step_variances + model.reading_sigmas.max() ** 2)
-            steps = columns if frame.recorded else self._steps
-            self._watch = FrozenWatch(steps, self._frozen_after, frame.recorded)
+            variances = np.abs(model.pairs) @ model.step_variances, model.reading_sigmas**2
+            if frame.recorded:
+                variances = model.step_variances, np.full(model.size, model.reading_sigmas.max() ** 2)
+            self._watch = FrozenWatch(*variances, self._frozen_after, frame.recorded)
         return self._watch.check(frame.truth if frame.recorded and frame.truth is not None else frame.values)
 
     def resolve(
@@ -46,6 +48,10 @@ class Links:
         """The network of sound readings, the clocks that it gives a phase, and their residuals."""
         read = np.abs(innovations) < 1e9  # false for NaN, infinity and a counter's 9.91e37
         usable = read if frozen is None or frame.recorded else read & ~frozen
+        # A repeat that is far from its prediction is left out at once, lest a clock be blamed for it.
+        repeated = self._watch.repeated if self._watch else None
+        if repeated is not None and not frame.recorded:
+            usable = usable & ~(repeated & (np.abs(innovations) > _STALE_SIGMAS * self._steps))
         values = np.where(usable, innovations, 0.0)
         network = self._network(usable, importance)
         misfits: dict[int, float] = {}
@@ -60,9 +66,11 @@ class Links:
             network = self._network(usable, importance)
             misfits[row] = values[row] - self._model.pairs[row] @ network.solution @ values
 
-        present = network.clocks
+        present, residuals = network.clocks, network.solution @ values
         if frame.recorded and frame.truth is not None:
             present = present & np.isfinite(frame.truth)
+            if self._watch and repeated is not None and present.any():
+                present &= ~(repeated & _astray(residuals, self._watch.steps, present, repeated))
         self.frozen_clocks[:] = False
         if frozen is not None:
             touched = frozen if frame.recorded else self._model.pairs[frozen].any(axis=0) & ~present
@@ -70,7 +78,7 @@ class Links:
             present = present & ~touched
         if self.troubled or not usable.all():
             self._report(read, usable, present, misfits)
-        return network, present, network.solution @ values
+        return network, present, residuals
 
     def _network(self, usable: Mask, importance: Array) -> Network:
         key = usable.tobytes() + importance.tobytes()
@@ -97,3 +105,10 @@ class Links:
             if not self.troubled[row]:
                 del self.troubled[row]
                 self._log.add("link-back", f"{self._labels[row]} is sound again", "using it")
+
+
+def _astray(residuals: Array, steps: Array, present: Mask, repeated: Mask) -> Mask:
+    """The columns of a record that are far from those still changing, or from all if none is."""
+    precision = (present & ~repeated if (present & ~repeated).any() else present) / steps**2
+    apart = residuals - precision @ residuals / precision.sum()
+    return np.asarray(apart**2 > _STALE_SIGMAS**2 * (steps**2 + 1 / precision.sum()))

@@ -8,6 +8,8 @@ from steer.loop.links import QUIET_CYCLES
 
 # However poorly a clock's frequency is known, probation ends after this many times its usual length.
 _LONGEST_PROBATION = 30
+# A member that misses no more cycles than this stays in the scale by its prediction.
+_BRIEF_GAP = 5
 
 
 class Membership:
@@ -19,9 +21,13 @@ class Membership:
         """How far to open the drift when the frequency is next learnt; NaN for a clock never seen."""
         self.verified = np.zeros(size, bool)
         """Its estimate has predicted a reading, so it may be steered."""
+        self.unsure = np.zeros(size, bool)
+        """Its frequency is less well known than the members'."""
         self.member = np.zeros(size, bool)
         self.excluded = np.zeros(size, bool)
         self.noisy = np.zeros(size, bool)
+        self.spared = np.zeros(size, bool)
+        """Its last reading was so wrong that it counts as none."""
         self.recent = np.zeros(size, bool)
         """It was accepted in the last cycle in which any clock was."""
         self.clean = np.zeros(size, int)
@@ -35,6 +41,11 @@ class Membership:
     @property
     def learning(self) -> Mask:
         return self.needs_phase | self.needs_frequency
+
+    @property
+    def bridged(self) -> Mask:
+        """The members in a brief gap."""
+        return self.member & (self.spared | (self.missed > 0)) & (self.missed <= _BRIEF_GAP)
 
     @property
     def settled(self) -> bool:
@@ -57,7 +68,7 @@ class Membership:
         """The clocks that define the scale in this cycle. None do if only excluded ones are left."""
         members = accepted & self.member
         # What a clock gathered unseen must go into its own estimate, not the scale: it sits one cycle out.
-        for choice in (members & self.recent, members):
+        for choice in (members & (self.recent | self.bridged), members):
             if choice.any():
                 return choice
         reserve = accepted & ~self.excluded
@@ -79,8 +90,10 @@ class Membership:
                 self._log.add("readings-lost", "no reading", "no weight; coasting on its prediction", clock)
             self.missed[clock] += 1
             self.recovering[clock] = QUIET_CYCLES
-            if self.member[clock] and (self.missed[clock] > self._probation or not self.verified[clock]):
-                self.demote(clock, "absence")
+            if self.missed[clock] > (self._probation if self.verified[clock] else _BRIEF_GAP):
+                self.unsure[clock] = True
+                if self.member[clock]:
+                    self.demote(clock, "absence")
         self.missed[present] = 0
         for clock in map(int, np.flatnonzero(present & (self.recovering == 1))):
             self._log.add("readings-back", f"read in each of the last {QUIET_CYCLES} cycles", "in use", clock)
@@ -91,6 +104,7 @@ class Membership:
         self.recent[:] = checked | learnt
         self.last_used[self.recent] = self._log.t
         self.verified[:] = (self.verified & ~learnt) | checked
+        self.spared &= ~self.recent
         self.clean += checked
 
     def due(self) -> Mask:
@@ -99,7 +113,7 @@ class Membership:
 
     def admit(self, due: Mask, error: Array, allowed: float) -> None:
         """A frequency `error` at admission stays in the scale for good, so wait until it is `allowed`."""
-        ready = (error <= allowed) | (self.clean >= _LONGEST_PROBATION * self._probation)
+        ready = ~self.unsure | (error <= allowed) | (self.clean >= _LONGEST_PROBATION * self._probation)
         for clock in map(int, np.flatnonzero(due & ready)):
             self._admit(clock, f"{self.clean[clock]} good cycles on probation")
 
@@ -119,5 +133,5 @@ class Membership:
         return f"on probation after {cause} ({self.clean[clock]} good cycles)"
 
     def _admit(self, clock: int, why: str) -> None:
-        self.member[clock] = True
+        self.member[clock], self.unsure[clock] = True, False
         self._log.add("admitted", why, "given its weight; the scale does not move", clock)

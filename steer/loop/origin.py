@@ -3,7 +3,7 @@
 import numpy as np
 
 from steer.core.filter import EnsembleFilter
-from steer.core.model import FREQUENCY, PHASE, Array, Mask
+from steer.core.model import FREQUENCY, Array, Mask
 from steer.loop.events import EventLog
 from steer.loop.membership import Membership
 from steer.site.resolved import Site
@@ -11,6 +11,8 @@ from steer.site.resolved import Site
 # A frequency takes time to measure: the scale is tied to that of `align_to` for this many probations.
 _ALIGNMENT = 5
 _ATTEMPTS = 3
+# More than a day at the usual limit. One unaligned pulse must not send every sound output on such a journey.
+_FARTHEST_SLEW = 1e-4
 
 
 class Origin:
@@ -18,7 +20,7 @@ class Origin:
         self._filter, self._members, self._log = estimator, members, log
         control = site.file.control
         self.anchor = site.clocks.index(control.align_to) if control.align_to else None
-        self._after = site.layout.measured_after
+        self._actuated, self._after = site.layout.actuated, site.layout.measured_after
         self._probation = site.file.screening.probation
         self.trust_steady = control.start == "steady"
         self.founded = False
@@ -37,6 +39,11 @@ class Origin:
         estimator.clocks[FREQUENCY] = -offsets
         steered = estimator.phases + corrections
         start = estimator.weights @ steered if self.anchor is None else steered[self.anchor]
+        where = "their weighted mean" if self.anchor is None else self._log.clocks[self.anchor]
+        outputs = np.flatnonzero(founders & self._actuated)
+        if self.anchor is None and (np.abs(steered[outputs] - start) > _FARTHEST_SLEW).any():
+            middle = outputs[np.argsort(steered[outputs])[len(outputs) // 2]]
+            start, where = steered[middle], f"{self._log.clocks[middle]}: the mean is too far to slew to"
         estimator.phases -= start
         members.member[:] = founders & ~members.excluded
         self.trust_steady &= bool(founders.all())
@@ -48,28 +55,29 @@ class Origin:
         self.founded, self.young, self.age = True, True, 0
         self.aligning = self.anchor is not None
         self.first_offsets[:] = offsets
-        where = "their weighted mean" if self.anchor is None else self._log.clocks[self.anchor]
         self._log.add("founded", f"first readings of {founders.sum()} clocks", f"the scale starts at {where}")
 
     def tend(self, corrections: Array, offsets: Array) -> None:
         """After each update while the scale is young."""
         self.age += 1
-        estimator, anchor = self._filter, self.anchor
-        if self.aligning and anchor is not None:
-            if self._members.member[anchor]:
-                phase = estimator.phases[anchor] + corrections[anchor] if self.age == 2 else 0.0
-                change = np.zeros(3)
-                change[[PHASE, FREQUENCY]] = (
-                    phase,
-                    estimator.clocks[FREQUENCY, anchor] + self.first_offsets[anchor],
-                )
-                estimator.move_scale(change)
-            if not self._members.member[anchor] or self.age >= _ALIGNMENT * self._probation:
-                self.aligning = False
-                self._log.add("aligned", "the scale has this clock's frequency", "it now runs free", anchor)
+        if self.aligning and self.anchor is not None:
+            self._align(self.anchor, corrections)
         if not self.aligning:
             self._disown(offsets)
         self.young = self.aligning or self.age < self._probation
+
+    def _align(self, anchor: int, corrections: Array) -> None:
+        estimator, members = self._filter, self._members
+        if not (members.member[anchor] or members.causes[anchor] == "absence"):
+            self.aligning = False
+            self._log.add("unaligned", "it lost its weight early", "the scale runs free from here", anchor)
+        elif not members.learning[anchor]:
+            phase = estimator.phases[anchor] + corrections[anchor] if self.age == 2 else 0.0
+            frequency = estimator.clocks[FREQUENCY, anchor] + self.first_offsets[anchor]
+            estimator.move_scale(np.array([phase, frequency, 0.0]))
+            if self.age >= _ALIGNMENT * self._probation:
+                self.aligning = False
+                self._log.add("aligned", "the scale has this clock's frequency", "it now runs free", anchor)
 
     def _disown(self, offsets: Array) -> None:
         """A founder that goes wrong as it is first steered probably has a faulty actuator.

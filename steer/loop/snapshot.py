@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from steer.core.model import DRIFT, Array, Indices
 from steer.loop.cycle import Loop
+from steer.loop.events import Event
 from steer.loop.tracker import NEW_DRIFT
 
 # The keys are the stored format: they stay when an attribute is renamed. The last axis is the clocks.
@@ -20,6 +21,7 @@ _PER_CLOCK = {
     "needs_frequency": "tracker.members.needs_frequency",
     "drift_doubt": "tracker.members.drift_doubt",
     "verified": "tracker.members.verified",
+    "unsure": "tracker.members.unsure",
     "member": "tracker.members.member",
     "excluded": "tracker.members.excluded",
     "recent": "tracker.members.recent",
@@ -136,6 +138,8 @@ def restore(loop: Loop, snapshot: Snapshot) -> None:
         holdover = loop.tracker.holdover
         holdover.rivals = layout.clocks.index(rivals[0]), layout.clocks.index(rivals[1])
         holdover.disputed, holdover.hold_until = values["disputed"], values["hold_until"]
+    loop.actuators.heard[:] = loop.log.t
+    _note_released(loop, snapshot)
     if len(here):
         _restore_filter(loop, snapshot, here, there)
         _rewire(loop, here, arrays["wiring"][:, there].astype(bool))
@@ -149,6 +153,7 @@ def _restore_filter(loop: Loop, snapshot: Snapshot, here: Indices, there: Indice
     weights = np.zeros(size)
     weights[here] = arrays["weights"][there] if arrays["weights"][there].any() else 1.0
     estimator.set_weights(weights / weights.sum())
+    loop.tracker.weights = estimator.weights
     if (balancer := loop.tracker.balancer) and "balance_terms" in arrays:
         balancer.drifts[here] = arrays["balance_drifts"][there]
         if balancer.terms.shape == arrays["balance_terms"].shape:
@@ -186,6 +191,16 @@ def _rewire(loop: Loop, here: Indices, before: NDArray[np.bool_]) -> None:
     steering.ledger[:, rewired] = steering.late[rewired] = loop.trips.correction_origin[rewired] = 0.0
     actuators.pending[rewired] = np.nan
     actuators.adopted[rewired] = ~loop.site.layout.actuated[rewired]
+
+
+def _note_released(loop: Loop, snapshot: Snapshot) -> None:
+    clocks, arrays = loop.site.file.clocks, snapshot.arrays
+    for name, actuated, offset in zip(
+        snapshot.values["clocks"], arrays["wiring"][0], arrays["ledger"][1], strict=True
+    ):
+        if actuated and not (name in clocks and clocks[name].actuator):
+            seen, action = "its actuator is no longer in the site file", f"left at {offset:.6g}"
+            loop.log.pending.append(Event(loop.log.t, "released", seen, action, name, float(offset)))
 
 
 def _wiring(loop: Loop) -> Array:

@@ -21,7 +21,6 @@ from steer.plugin.rack import Frame
 _UNKNOWN = 1e3
 # The drift to expect of a clock that has never been seen, per second: about 1e-12 a day.
 NEW_DRIFT = 1e-17
-_GROSS_SIGMAS = 100
 # A prediction this many times poorer than usual is worthless, and an update from it would lose every digit.
 _STALE = 1e6
 
@@ -34,12 +33,14 @@ class Tracker:
         self._corrections, self._offsets = corrections, offsets
         self.filter = EnsembleFilter(model, steady, design.weights)
         self.filter.open_covariance()
+        self.weights = design.weights
+        """Of the clocks that were read. The filter's own also count those in a brief gap."""
         self.members = Membership(model.size, screening.probation, log)
         self.sums = Accumulators(model, screening.noise_tolerance)
         self.links = Links(design.site, model, log)
         self.holdover = Holdover(self.filter, log)
         self.origin = Origin(design.site, self.filter, self.members, log)
-        self.balancer = Balancer(design.balance.common, self.filter) if design.balanced else None
+        self.balancer = Balancer(design.balance, self.filter) if design.balanced else None
 
         inverse = steady.differences.T @ np.linalg.solve(steady.innovation_covariance, steady.differences)
         self.sigmas = inverse.diagonal() ** -0.5
@@ -91,7 +92,7 @@ class Tracker:
             self.origin.tend(self._corrections, self._offsets)
         if sums.blocks != self._blocks:
             self._blocks = sums.blocks
-            self.verdicts.remember()
+            self.verdicts.review()
 
     @property
     def defined(self) -> bool:
@@ -103,7 +104,7 @@ class Tracker:
         estimator = self.filter
         phases = self._solution @ self._readings if self.steady else self.measured
         read = np.isfinite(phases)
-        weights = estimator.weights[read] if estimator.weights[read].any() else np.ones(read.sum())
+        weights = self.weights[read] if self.weights[read].any() else np.ones(read.sum())
         return phases + weights @ (estimator.phases - phases)[read] / weights.sum() if read.any() else phases
 
     def relearn_phase(self, clock: int, cause: str) -> None:
@@ -167,7 +168,7 @@ class Tracker:
             self.steady = self._was_steady = origin.trust_steady
             if self.steady:
                 return True
-        residuals -= estimator.weights @ residuals
+        residuals -= self.weights @ residuals
         self.measured[present] = (estimator.phases + residuals)[present]
 
         learnt = present & members.learning
@@ -228,15 +229,15 @@ class Tracker:
                 gross = abs(sifting.scores[first]) > 2 * gates[first]
                 holdover.dispute(sifting.rivals, residuals[first] - residuals[second], latch=gross)
             return sifting
-        if holdover.still_disputed(residuals, witnesses):
+        if holdover.still_disputed(residuals, covariance, witnesses):
             return consistency.Sifting(np.zeros_like(witnesses), sifting.scores, sifting.sigmas)
         self.verdicts.clear(sifting.accepted)
         for clock in map(int, np.flatnonzero(witnesses & ~sifting.accepted)):
             size, sigma = consistency.departure(residuals, covariance, sifting.accepted, clock)
             # Two readings give a frequency, so an outlier in either shows only now, in the third.
             share = 1.0 if clock == self.origin.anchor else self.filter.weights[clock]
-            spoilt = abs(size) > _GROSS_SIGMAS * sigma and share * abs(size) > 3 * self.sigmas.min()
-            gross = first_test and (spoilt or self.origin.trust_steady)
+            spoilt = share * abs(size) > 3 * self.sigmas.min() and members.member[clock]
+            gross = (first_test and self.origin.trust_steady) or (spoilt and not members.verified[clock])
             if gross and self.origin.start_over("the first readings contradict each other"):
                 break
             self.verdicts.reject(clock, size, sigma)
@@ -252,13 +253,16 @@ class Tracker:
         return "no reading of any clock that may carry the scale"
 
     def _vote(self, voters: Mask) -> None:
-        estimator = self.filter
-        if (key := voters.tobytes() + estimator.noise_factors.tobytes()) != self._voters:
+        estimator, standing = self.filter, voters | self.members.bridged
+        if (key := standing.tobytes() + estimator.noise_factors.tobytes()) != self._voters:
             self._voters = key
-            estimator.set_weights(self._design.weights_among(voters, estimator.noise_factors))
+            estimator.set_weights(self._design.weights_among(standing, estimator.noise_factors))
             if not self.balancer:
                 # Phase and frequency carry over, but the scale's drift is always its members' own.
                 estimator.move_scale(np.array([0.0, 0.0, estimator.weights @ estimator.clocks[DRIFT]]))
+        self.weights = estimator.weights
+        if (standing != voters).any():
+            self.weights = self._design.weights_among(voters, estimator.noise_factors)
 
     def _learn(self, clock: int, residual: float, variance: float) -> None:
         """Take a reading at its word: for the phase, or, with the one before, for the frequency."""
@@ -272,7 +276,7 @@ class Tracker:
                 self._log.add("joining", "its first reading", "on probation; the scale does not move", clock)
         else:
             direction[FREQUENCY] = 1 / (self._log.t - members.last_used[clock])
-            members.needs_frequency[clock] = False
+            members.needs_frequency[clock], members.unsure[clock] = False, not members.member[clock]
             if estimator.model.masers[clock]:
                 doubt = np.nan_to_num(members.drift_doubt[clock], nan=NEW_DRIFT)
                 estimator.widen(clock, np.array([0, 0, min(doubt, unknown * direction[FREQUENCY] ** 2)]))
@@ -314,7 +318,7 @@ class Tracker:
 
     def _balance(self, innovations: Array, cycles: int, voters: Mask | None = None) -> None:
         assert self.balancer is not None
-        centred = innovations - self.filter.weights.dot(innovations)
+        centred = innovations - self.weights.dot(innovations)
         self.balancer.step(centred * (self.members.member if voters is None else voters), cycles)
 
     def _answer(self, alarm: Alarm) -> None:

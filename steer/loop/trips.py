@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from steer.core.model import FREQUENCY
+from steer.core.model import FREQUENCY, Mask
 from steer.loop.effect import EffectWatch
 from steer.loop.events import EventLog
 from steer.loop.steering import Steering
@@ -36,6 +36,11 @@ class Trips:
         self._near_correction = np.zeros(size, bool)
         self._effect = EffectWatch(self._after, tracker.sigmas, self._interval)
         self._warned = np.full(size, -np.inf)
+
+    @property
+    def slewing(self) -> Mask:
+        """The offsets that are at their limit now, give or take the noise."""
+        return self.saturated & (self._off_limit < 5)
 
     def trip(self, clock: int, reason: str, size: float) -> None:
         if not self.tripped[clock]:

@@ -7,11 +7,14 @@ import numpy as np
 from steer.core.filter import EnsembleFilter
 from steer.core.model import DRIFT, FREQUENCY, Array, Mask
 from steer.loop.accumulators import POWER_WINDOW, Accumulators, Alarm
+from steer.loop.appeal import Appeal, Memory
 from steer.loop.events import EventLog
 from steer.loop.membership import Membership
 from steer.units import format_phase
 
 _CONFIRMATIONS = 3
+# So far out that it cannot pass for noise in the next cycle, when the gate is wider.
+_GROSS_SIGMAS = 25.0
 _RELEARN = "weight removed; learning it again"
 # A second frequency jump within this many cycles may really be a drift.
 _REPEAT_CYCLES = 6000
@@ -33,11 +36,17 @@ class Verdicts:
         """The time and size of each clock's latest rejections."""
         self.last_jump = np.full(len(sigmas), -np.inf)
         self._unchanged = np.zeros(len(sigmas), int)
-        self._history: deque[tuple[float, Array]] = deque(maxlen=_HISTORY)
+        self._history: deque[Memory] = deque(maxlen=_HISTORY)
+        self._last_steps: dict[int, tuple[float, float]] = {}
+        """The time and size of each clock's latest phase jump."""
+        self._appeal: Appeal | None = None
 
-    def remember(self) -> None:
-        """Keep the frequency estimates, so that what a slow fault drags into the scale can be undone."""
-        self._history.append((self._log.t, self._filter.clocks.copy()))
+    def review(self) -> None:
+        """Now and then: keep the estimates, so that what a fault drags into the scale can be undone."""
+        estimator, appeal = self._filter, self._appeal
+        self._history.append(Memory(self._log.t, estimator.clocks.copy(), estimator.variances()))
+        if appeal and not self._members.learning[appeal.convicted] and appeal.hear(estimator, self._log):
+            self._appeal = None
 
     def forget_history(self) -> None:
         self._history.clear()
@@ -46,6 +55,7 @@ class Verdicts:
         """Note a reading that was left out. Enough of them in a row show what happened."""
         rejections = self.suspects.setdefault(clock, [])
         rejections.append((self._log.t, size))
+        gross = self._members.spared[clock] = abs(size) > _GROSS_SIGMAS * sigma
         if len(rejections) == 1:
             self._sums.note_rejection(clock, size / sigma)
             self._members.clean[clock] = 0
@@ -55,13 +65,18 @@ class Verdicts:
         if len(rejections) < _CONFIRMATIONS:
             return
         (start, first), (between, middle), (end, last) = self.suspects.pop(clock)
-        spread = np.sqrt(max(self._sums.variances[0, clock], 1)) * self._filter.noise_factors[clock]
-        noise = 4 * spread * self._sigmas[clock] * np.sqrt((end - start) / self._interval)
+        usual = (
+            self._sigmas[clock] * self._filter.noise_factors[clock] * np.sqrt((end - start) / self._interval)
+        )
+        # `sigma` is the larger where only poor clocks are left to compare with.
+        noise = 4 * np.sqrt(max(self._sums.variances[0, clock], 1)) * max(usual, sigma)
         rate = (last - first) / (end - start)
         jumped = f"its phase jumped by {format_phase(first)}"
         straight = abs(first + rate * (between - start) - middle) < noise
         unseen = start - np.nan_to_num(self._members.last_used[clock])
         level = abs(last - first) < noise and abs(middle - first) < noise
+        then, step = self._last_steps.get(clock, (-np.inf, 0.0))
+        self._lodge_appeal(clock, POWER_WINDOW)
         if not level and end - self.last_jump[clock] < POWER_WINDOW * self._interval:
             # Its frequency was only just learnt, and is wrong again: these are no jumps.
             steps = np.diff([0.0, first, middle, last]) / (
@@ -69,7 +84,12 @@ class Verdicts:
             )
             self._scale_noise(clock, max(float(np.mean(steps**2)) / 2, 2 * _NOISY_RATIO**2))
             self._members.relearn(clock, "excess noise", frequency=True)
+        elif level and end - then < 4 * POWER_WINDOW * self._interval and step * first > 0 and not gross:
+            # Two small steps the same way are a ramp, too slow to show in three readings.
+            rate = last / (end - then)
+            self._convict(clock, "frequency-jump", f"its frequency jumped by {rate:.3g}", rate)
         elif level:
+            self._last_steps[clock] = end, first
             self._convict(clock, "phase-jump", jumped, first, frequency=False)
         elif straight and abs(first) > 100 * abs(rate) * unseen:
             self._convict(clock, "phase-jump", f"{jumped}, and its frequency by {rate:.2g}", first)
@@ -87,6 +107,7 @@ class Verdicts:
 
     def accumulated(self, clock: int, alarm: Alarm, weights_without: Array | None) -> None:
         """Act on evidence gathered over many cycles, some of which the scale has already followed."""
+        self._lodge_appeal(clock, max(alarm.window, POWER_WINDOW))
         if alarm.noisy:
             self._scale_noise(clock, float(alarm.scores[clock]))
             return
@@ -143,13 +164,25 @@ class Verdicts:
         self.forget_history()
         self._filter.open_covariance()
 
-    def _undo(self, weights: Array, window: int) -> None:
-        """Give the scale the frequency that it would have, had `weights` applied since before the fault."""
-        if not self._history:
-            return
-        # The oldest estimates may date from acquisition, when they were still poor.
+    def _before(self, window: int) -> Memory | None:
+        """The estimates from before a fault that took so many cycles to show."""
+        # The oldest may date from acquisition, when they were still poor.
         usable = list(self._history)[len(self._history) // 2 if len(self._history) < _HISTORY else 0 :]
         onset = self._log.t - 2 * window * self._interval
-        then, earlier = next((entry for entry in reversed(usable) if entry[0] <= onset), usable[0])
-        change = self._filter.clocks[FREQUENCY] - earlier[FREQUENCY] - earlier[DRIFT] * (self._log.t - then)
-        self._filter.move_scale(np.array([0.0, (weights - self._filter.weights) @ change, 0.0]))
+        return next(
+            (memory for memory in reversed(usable) if memory.t <= onset), usable[0] if usable else None
+        )
+
+    def _undo(self, weights: Array, window: int) -> None:
+        """Give the scale the frequency that it would have, had `weights` applied since before the fault."""
+        if before := self._before(window):
+            expected = before.clocks[FREQUENCY] + before.clocks[DRIFT] * (self._log.t - before.t)
+            change = self._filter.clocks[FREQUENCY] - expected
+            self._filter.move_scale(np.array([0.0, (weights - self._filter.weights) @ change, 0.0]))
+
+    def _lodge_appeal(self, clock: int, window: int) -> None:
+        if self._appeal and clock != self._appeal.convicted:
+            self._appeal = None
+        elif not self._appeal and self._members.member[clock] and (before := self._before(window)):
+            others = self._members.member & (np.arange(len(self._sigmas)) != clock)
+            self._appeal = Appeal.lodge(clock, others, self._filter.model.step_variances, before)

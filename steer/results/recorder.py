@@ -33,7 +33,7 @@ class RowRecorder:
         truth[...] = frame.truth
         estimate[...] = loop.filter.phases
         ledger[...] = loop.steering.ledger
-        weights = loop.filter.weights if tracker.steady or tracker.defined else self._nobody
+        weights = tracker.weights if tracker.steady or tracker.defined else self._nobody
         marks.append((loop.log.t, frame.mjd, tracker.steady, weights))
         if loop.log.pending:
             events = loop.log.take()

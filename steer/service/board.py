@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from steer.errors import SteerError
 from steer.loop.cycle import Loop
 from steer.plugin import Frame
 from steer.service.control import LAST_STATUS
@@ -68,14 +69,22 @@ class Board:
         """Where `site` says. If that fails, what was being served still is."""
         service = site.file.service
         endpoint = (service.metrics_address, service.metrics_port) if service.metrics_port else None
-        if endpoint != self._endpoint:
-            fresh = MetricsServer(*endpoint, self.current) if endpoint else None
-            self.close()
-            self._metrics, self._endpoint = fresh, endpoint
+        if endpoint != (before := self._endpoint):
+            try:
+                self._listen(endpoint)
+            except SteerError:
+                self._listen(before)
+                raise
 
     def close(self) -> None:
+        self._listen(None)
+
+    def _listen(self, endpoint: tuple[str, int] | None) -> None:
         if self._metrics:
             self._metrics.close()
+        self._metrics, self._endpoint = None, endpoint
+        if endpoint:
+            self._metrics = MetricsServer(*endpoint, self.current)
 
     def _write_file(self) -> None:
         path = self._store.folder / LAST_STATUS

@@ -109,7 +109,8 @@ def read_status(folder: Path) -> Message:
     except NotRunningError as error:
         try:
             last: Message = json.loads((folder / LAST_STATUS).read_text())
-        except (FileNotFoundError, NotADirectoryError, ValueError):
+            last["clocks"] = dict(last["clocks"])
+        except (FileNotFoundError, NotADirectoryError, ValueError, TypeError, KeyError):
             raise InputError(f"{error}, and none has left its status there; is --state right?") from None
         return last | {"running": False, "mode": "stopped", "alarms": ["the service is not running"]}
 

@@ -25,6 +25,7 @@ from steer.service.rack import LiveRack
 from steer.service.store import Store
 from steer.site.load import load_site, require_hardware
 from steer.site.resolved import Site
+from steer.units import format_duration
 
 
 class Service:
@@ -80,6 +81,9 @@ class Service:
                 kind = "real" if emulated else "emulated"
                 raise InputError(f"{self._folder} holds the state of {kind} clocks; give another --state")
             restore(loop, snapshot)
+            if (lost := (store.last_recorded or 0.0) - loop.log.t) > 0:
+                seen = f"the stored state is {format_duration(lost)} older than the history"
+                loop.log.add("state-behind", seen, "going on from it; check the orders and the scale")
             previous = moment.recall(snapshot.values["request"])
         self._rack = rack = resources.enter_context(contextlib.closing(self._open_rack(site, previous)))
         if snapshot:
@@ -164,7 +168,7 @@ class Service:
         except Exception as error:
             self._refuse_reload(str(error))
             return
-        loop.log.pending = self._loop.log.take()
+        loop.log.pending[:0] = self._loop.log.take()
         self._loop, self._board.refusal = loop, None
         self._rack.rewire(loop.site)
         self._rack.expect(loop.steering.offsets, loop.actuators.pending)

@@ -16,10 +16,15 @@ _APPLICATION_ID = int.from_bytes(b"stee")
 _LARGEST_CHECKED = 64 << 20
 
 
+_JOURNAL_MAGIC = b"\x37\x7f\x06"
+
+
 def damaged(path: Path, cause: object) -> InputError:
+    remedy = (
+        "move it aside with its -wal file" if path.name.startswith("history") else "move the folder aside"
+    )
     return InputError(
-        f"{path} is damaged ({cause}) and was left untouched; "
-        "restore a backup, or move the folder aside to start afresh"
+        f"{path} is damaged ({cause}) and was left untouched; restore a backup, or {{remedy}} to start afresh"
     )
 
 
@@ -29,6 +34,11 @@ def reading(path: Path, alone: bool = False) -> Iterator[sqlite3.Connection]:
     if not os.access(path, os.R_OK):
         absent = (os.access(path.parent, os.X_OK) and not path.exists()) or not os.path.lexists(path.parent)
         raise InputError(f"{path} cannot be read: {'no such file' if absent else 'permission denied'}")
+    if alone and (journal := path.with_name(f"{path.name}-wal")).exists():
+        # SQLite would pass over a damaged journal in silence, and with it the latest state.
+        with journal.open("rb") as file:
+            if file.read(len(_JOURNAL_MAGIC)) not in (b"", _JOURNAL_MAGIC):
+                raise damaged(journal, "it is no SQLite journal")
     # Even a reader would leave journal files beside a database that has none.
     settled = not path.with_name(f"{path.name}-wal").exists() and (
         alone or not os.access(path.parent, os.W_OK)

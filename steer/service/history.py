@@ -83,10 +83,11 @@ class History:
             self._connection.execute(f"DELETE FROM {table} WHERE rowid IN ({oldest})", [bound])
 
 
-def check(folder: Path) -> bool:
-    """Whether the folder holds any cycles. Raises `InputError` if its history is damaged or too new."""
+def last_time(folder: Path) -> float | None:
+    """The time of the last cycle, if any. Raises `InputError` if the history is damaged or too new."""
     if not (path := folder / FILE).exists():
-        return False
+        return None
     with database.reading(path, alone=True) as connection:
         connection.execute("SELECT max(id), max(t) FROM events").fetchone()
-        return connection.execute("SELECT max(microseconds) FROM cycles").fetchone()[0] is not None
+        last = connection.execute("SELECT t FROM cycles ORDER BY microseconds DESC LIMIT 1").fetchone()
+    return None if last is None else float(last[0])

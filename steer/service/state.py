@@ -28,6 +28,8 @@ class StateFile:
 
     def __init__(self, folder: Path) -> None:
         self._connection = database.writing(folder / FILE, _SCHEMA, durable=True)
+        # Keeps the file itself recent, should its journal ever be lost.
+        self._connection.execute("PRAGMA wal_autocheckpoint = 200")
         self._size = 0
 
     def save(self, snapshot: Snapshot) -> None:

@@ -41,7 +41,7 @@ def alarms(loop: Loop, status: dict[str, Any]) -> Iterator[str]:
     for clock, (name, row) in enumerate(status["clocks"].items()):
         if row["trip"]:
             yield f"{name}: tripped: {row['trip']}"
-        elif loop.trips.saturated[clock]:
+        elif loop.trips.slewing[clock]:
             yield f"{name}: slewing at its largest offset"
         if (members.missed[clock] or members.noisy[clock]) and not members.excluded[clock]:
             yield f"{name}: {row['reason']}"
@@ -72,7 +72,7 @@ def _clocks(loop: Loop, last_read: Array) -> dict[str, dict[str, Any]]:
         "uncertainty": np.sqrt(estimator.variances()[PHASE]) * phase_known * rate_known,
         "frequency": estimator.clocks[FREQUENCY] * rate_known,
         "drift": estimator.clocks[DRIFT] * rate_known,
-        "weight": estimator.weights * loop.tracker.defined,
+        "weight": loop.tracker.weights * loop.tracker.defined,
         "actuator_offset": np.where(actuators.silent | ~actuators.adopted, np.nan, steering.offsets),
         "wanted_offset": steering.wanted * np.where(members.verified, 1.0, np.nan),
         "correction": steering.corrections,

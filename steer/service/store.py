@@ -41,7 +41,8 @@ class Store:
             resources.enter_context(_locked(folder))
             self.snapshot = state.load(folder)
             """What the last run left."""
-            if history.check(folder) and not (folder / state.FILE).exists():
+            self.last_recorded = history.last_time(folder)
+            if self.last_recorded is not None and not (folder / state.FILE).exists():
                 raise database.damaged(folder, f"it has a history but no {state.FILE}")
             try:
                 self._state = resources.enter_context(contextlib.closing(state.StateFile(folder)))
@@ -84,7 +85,7 @@ class Store:
             steering.corrections,
             np.full(len(unknown), np.nan) if self._commands is None else self._commands,
             np.where(unknown, np.nan, steering.offsets),
-            loop.filter.weights * tracker.defined,
+            tracker.weights * tracker.defined,
             frame.values,
         ]
         cycle = loop.site, loop.log.t, frame.mjd, tracker.steady, blocks

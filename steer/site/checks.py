@@ -33,7 +33,12 @@ def find_warnings(file: SiteFile) -> Iterator[Problem]:
         count = sum(weight > 0 for weight in weights.values())
     elif weights == "long":
         count = sum(clock.type == "caesium" for clock in file.clocks.values()) or count
-    if cap and cap * count < 1 - 1e-9:
+    if cap and weights == "balanced":
+        yield (
+            ("control", "max_weight"),
+            "caps the weights, but the common input of balanced may follow a clock further",
+        )
+    elif cap and cap * count < 1 - 1e-9:
         yield (
             ("control", "max_weight"),
             f"{count} weighted clocks cannot all stay under {cap:g}; they share equally",

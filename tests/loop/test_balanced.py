@@ -33,3 +33,22 @@ def test_the_real_loop_stays_near_the_limit(name, interval, target):
     assert (low < target * np.array(limit)).all()
     predicted = np.take(steer.design(site)["hdev"]["scale"], [0, 3, 6])
     assert (low < predicted).all() and (predicted < high).all()
+
+
+def test_where_a_maser_is_best_to_the_end_balanced_is_still_near_the_limit():
+    clocks = {
+        "cs": {"type": "caesium", "sigma1": 6e-11, "sigma2": 1.4e-15},
+        "quick": {"type": "maser", "sigma1": 7e-14, "sigma2": 6e-17, "sigma3": 1e-21},
+        "steady": {"type": "maser", "sigma1": 1.6e-13, "sigma2": 5e-18, "sigma3": 1e-24},
+    }
+    content = {
+        "interval": 1000,
+        "measurement_sigma": 1e-13,
+        "clocks": clocks,
+        "control": {"weights": "balanced"},
+    }
+    site = site_of(content | {"simulation": {"initial": {"quick": {"frequency": 1e-12, "drift": 1e-19}}}})
+    hdev = steer.design(site)["hdev"]
+    assert max(np.divide(hdev["scale"], hdev["limit"])) < 1.5
+    measured = steer.hadamard_deviation(steer.dry_run(site, 3e7).scale[3000:], 1000, [1, 10, 100])
+    np.testing.assert_allclose(measured, np.take(hdev["scale"], [0, 3, 6]), rtol=0.15)

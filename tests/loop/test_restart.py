@@ -130,3 +130,16 @@ def test_the_last_clock_cannot_be_excluded():
     obey(bench.loop, "exclude", "hm1", "tester")
     with pytest.raises(InputError, match="last clock"):
         obey(bench.loop, "exclude", "hm3", "tester")
+
+
+def test_an_actuator_that_is_dropped_is_named_with_the_offset_that_it_keeps():
+    bench = Bench(site()).run(100)
+    (event,) = bench.restart(site(("cs1", "hm2", "hm3"))).loop.log.take()
+    assert (event.kind, event.clock, event.size) == ("released", "hm1", bench.offsets[-1, 2])
+
+
+def test_an_unmeasured_output_whose_actuator_reset_while_nothing_ran_is_reported_as_uncertain():
+    bench = Bench(site(clocks={"hm1": BASE["clocks"]["hm1"] | {"measured": "before-actuator"}})).run(300)
+    bench.bank.apply(np.zeros(5), np.arange(5) == 2)
+    (event,) = [e for e in bench.skip(99).restart().run(1).events if e["kind"] == "phase-unknown"]
+    assert event["size"] == pytest.approx(abs(bench.offsets[299, 2]) * 50, abs=0)

@@ -171,3 +171,62 @@ def test_a_spoilt_covariance_is_a_holdover_and_not_a_crash():
     bench.run(200)
     assert "holdover" in kinds(bench.events) and (bench.loop.filter.weights > 0).all()
     assert np.ptp(bench.outputs[-1]) < 3e-9 and np.abs(np.diff(bench.outputs[:, 8])).max() < 2e-10
+
+
+def two_masers(*faults, seed=1, cycles=3500):
+    content = only(example("lab-example", interval=60, measurement_sigma=2e-12), "cs1", "cs2", "hm1", "hm3")
+    return steer.dry_run(faulty(content, *faults), 60 * cycles, seed)
+
+
+def test_when_two_masers_disagree_the_caesiums_in_time_put_a_wrong_verdict_right():
+    wrong = 0
+    for seed in range(4):
+        result = two_masers(
+            {"at": 60 * 2000, "clock": "hm3", "kind": "frequency-jump", "size": 3e-13}, seed=seed
+        )
+        jumps = [event["clock"] for event in result.events if event["kind"] == "frequency-jump"]
+        wrong += jumps[0] == "hm1"
+        assert jumps[-1] == "hm3"
+        assert abs(np.diff((result.scale - result.free[:, 2])[[-101, -1]])[0] / 6000) < 2e-14
+    assert wrong
+
+
+def test_a_maser_whose_phase_jumped_is_back_after_one_probation():
+    result = two_masers({"at": 60 * 500, "clock": "hm3", "kind": "phase-jump", "size": 1e-7}, cycles=570)
+    assert result.weight[520, 3] == 0 and result.weight[-1, 3] > 0.6
+
+
+def test_brief_gaps_and_outliers_leave_the_scale_exactly_the_weighted_mean():
+    gaps = [{"at": at, "clock": "hm2", "kind": "missing", "duration": 2} for at in (2, 9, 40)]
+    outlier = {"at": 20, "clock": "hm2", "kind": "outlier", "size": 1e-6}
+    result = steer.dry_run(faulty(COLD, *gaps, outlier), 100)
+    assert result.weight[[2, 20], 8].tolist() == [0, 0]
+    assert abs(result.scale[-1] - result.weight[-1] @ result.free[-1]) < 1e-16
+
+
+def test_a_coarse_counter_is_not_taken_for_frozen():
+    bench = Bench(
+        site_of(
+            example("lab-example", interval=1, measurement_sigma=2e-11),
+        )
+    )
+    bench.run(1000, lambda frame: setattr(frame, "values", np.round(frame.truth[:-1] - frame.truth[-1], 10)))
+    assert "frozen" not in kinds(bench.events)
+
+
+def test_align_to_outlasts_a_missing_reading_at_the_start():
+    simulation = {
+        "initial": {"hm1": {"frequency": 1e-10}},
+        "faults": [{"at": 1, "duration": 1, "clock": "hm1", "kind": "missing"}],
+    }
+    result = steer.dry_run(
+        site_of(example(control={"start": "acquire", "align_to": "hm1"}, simulation=simulation)), 700
+    )
+    assert abs(np.diff((result.scale - result.free[:, 7])[[400, -1]])[0] / 300) < 1e-11
+
+
+def test_an_unaligned_pulse_sends_no_sound_output_on_a_journey():
+    content = with_actuators(only(COLD, "hm1", "hm2", "hm3")) | {
+        "simulation": {"initial": {"hm2": {"phase": 0.3}}}
+    }
+    assert np.abs(steer.dry_run(site_of(content), 50).offset[-1, [0, 2]]).max() < 1e-10

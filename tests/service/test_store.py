@@ -147,6 +147,7 @@ DAMAGE = {
             for kind in DAMAGE
         ),
         ("state.sqlite", lambda path: overwrite(path, path.stat().st_size - 4000, b"\1" * 8), "checksum"),
+        ("state.sqlite-wal", lambda path: path.write_bytes(b"garbage" * 999), "no SQLite journal"),
         ("state.sqlite", lambda path: path.unlink(), "no state.sqlite"),
     ],
 )
