@@ -24,7 +24,7 @@ KILLS, CYCLES = 200, 1_000_000
 
 
 def kills(folder):
-    """At the paper's interval and gamma. Half of the kills are aimed at the few milliseconds of a cycle's work."""
+    """At the paper's interval and gamma. Half of the kills aim at the milliseconds of a cycle's work."""
     content, moments = small_rack(interval=1, control={"gamma": 0.1}), random.Random(1)
     with Live(folder, content) as live:
         laboratory = live.emulation.laboratory
@@ -41,12 +41,8 @@ def kills(folder):
     apart = truth - truth.mean(axis=1, keepdims=True)
     predicted = np.mean(list(steer.design(site_of(content))["output_offset_rms"].values()))
     alarms = Counter(event["kind"] for event in live.events() if event["kind"] not in ROUTINE_KINDS)
-    print(
-        f"{KILLS} kills in {len(truth)} s, of which {status['missed_cycles']} were missed; alarms: {dict(alarms)}"
-    )
-    print(
-        f"outputs from their mean: {apart.std() * 1e12:.0f} ps rms, at worst {np.abs(apart).max() * 1e12:.0f} ps"
-    )
+    print(f"{KILLS} kills in {len(truth)} s; {status['missed_cycles']} cycles missed; alarms: {dict(alarms)}")
+    print(f"from the mean: {apart.std() * 1e12:.0f} ps rms, at worst {np.abs(apart).max() * 1e12:.0f} ps")
     print(f"predicted without kills: {predicted * 1e12:.0f} ps rms")
 
 

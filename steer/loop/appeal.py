@@ -52,6 +52,7 @@ class Appeal:
         if rival > 2 * convicted:
             jump = moved[FREQUENCY, self.rival] - moved[FREQUENCY, self.convicted]
             estimator.move_scale(np.array([0.0, -jump, 0.0]))
-            seen = f"the other clocks now show that this one moved, by {jump:.3g}, and not {log.clocks[self.convicted]}"
+            blamed = log.clocks[self.convicted]
+            seen = f"the other clocks now show that this one moved, by {jump:.3g}, and not {blamed}"
             log.add("frequency-jump", seen, "the scale is given back its frequency", self.rival, jump)
         return True

@@ -8,7 +8,7 @@ import numpy as np
 
 from steer.core.model import Array, Mask
 
-_WINDOW = 40
+_SHORT_WINDOW, _WINDOW = 8, 40
 _FEWEST = 6
 _WITNESSES = 2
 _SUSPECT, _SURE = 4.0, 6.0
@@ -39,31 +39,36 @@ class EffectWatch:
 
     def check(
         self, t: float, measured: Array, corrections: Array, watched: Mask, members: Mask
-    ) -> Iterator[Finding]:
+    ) -> list[Finding]:
         """`measured` are the free-running phases as read, less the scale."""
         if self._cycles and t / self._interval - self._cycles[-1] > _WINDOW / 4:
             self.clear()
         self._cycles.append(t / self._interval)
         self._history.append(np.array([measured, corrections * self._after]))
         if len(self._cycles) < _FEWEST:
-            return
-        cycles = np.array(self._cycles)
-        phases, added = np.array(self._history).transpose(1, 0, 2)
+            return []
+        cycles, history = np.array(self._cycles), np.array(self._history)
+        # The long span shows a gentle movement. The short one soon holds nothing from before the fault.
+        spans = {min(span, len(cycles)) for span in (_SHORT_WINDOW, _WINDOW)}
+        found = [
+            each for span in spans for each in self._judge(cycles[-span:], history[-span:], watched, members)
+        ]
+        return list({each.clock: each for each in sorted(found, key=lambda each: each.sure)}.values())
+
+    def _judge(self, cycles: Array, history: Array, watched: Mask, members: Mask) -> Iterator[Finding]:
+        phases, added = history.transpose(1, 0, 2)
         # White frequency noise about its own straight line has a fifteenth of the variance that it gains.
         noise = self._sigmas * np.sqrt(1 + len(cycles) / 15)
         # In lock, an actuator moves its output by too little to tell.
         for clock in map(int, np.flatnonzero(watched & (_scatter(cycles, added) > noise))):
             read = np.isfinite(phases) & np.isfinite(phases[:, [clock]])
-            others = [
-                other for other in self._by_quality if other != clock and read[:, other].sum() >= _FEWEST
-            ]
+            others = [n for n in self._by_quality if n != clock and read[:, n].sum() >= _FEWEST]
             evidence = []
             for other in others[:_WITNESSES]:
                 rows, pair = read[:, other], [clock, other]
-                misfits = _misfits(cycles[rows], phases[rows][:, pair], added[rows][:, pair]) / np.hypot(
-                    *noise[pair]
-                )
-                # Two actuators that move opposite ways can take each other's blame. The screen breaks that tie.
+                misfits = _misfits(cycles[rows], phases[rows][:, pair], added[rows][:, pair])
+                misfits /= np.hypot(*noise[pair])
+                # Actuators that move opposite ways can take each other's blame. The screen breaks that tie.
                 sound = misfits[0, 0] if members[other] and not members[clock] else misfits[0].min()
                 faulty = misfits[1:].min(axis=1)
                 evidence.append(np.where(faulty < _FITS, sound / np.maximum(faulty, 0.5), np.nan))

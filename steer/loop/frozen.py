@@ -10,8 +10,8 @@ _SURVEY_CYCLES = 200
 class FrozenWatch:
     """Counts exact repeats in each of several series.
 
-    A coarse counter repeats itself in good health. Until a series has shown a resolution finer than its
-    noise, it may repeat for as long as its clocks need to wander through several such steps.
+    A coarse counter repeats itself in good health. Until the readings have shown a resolution finer than
+    its noise, a series may repeat for as long as its clocks need to wander through several such steps.
     """
 
     def __init__(self, step_variances: Array, reading_variances: Array, limit: int, recorded: bool) -> None:
@@ -53,7 +53,9 @@ class FrozenWatch:
 
     def _note_resolution(self, values: Array) -> None:
         change = values - self._last
-        bend = np.abs(change - self._change) / self.steps
-        self._limits[(bend > 1e-3) & (bend < 0.3)] = self._limit
+        bend = np.abs(change - self._change)
+        # Any series may show it: one that froze early never would.
+        finest = bend[bend > 1e-3 * self.steps].min(initial=np.inf)
+        self._limits[finest < 0.3 * self.steps] = self._limit
         self._change = change
         self._survey -= bool(np.isfinite(bend).any())

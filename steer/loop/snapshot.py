@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from steer.core.model import DRIFT, Array, Indices
 from steer.loop.cycle import Loop
 from steer.loop.events import Event
-from steer.loop.tracker import NEW_DRIFT
+from steer.loop.learning import NEW_DRIFT
 
 # The keys are the stored format: they stay when an attribute is renamed. The last axis is the clocks.
 _PER_CLOCK = {

@@ -6,23 +6,18 @@ from scipy.linalg.blas import ddot
 from steer.core import consistency
 from steer.core.balance import Balancer
 from steer.core.filter import EnsembleFilter
-from steer.core.model import DRIFT, FREQUENCY, PHASE, Array, Mask
-from steer.loop.accumulators import Accumulators, Alarm
+from steer.core.model import DRIFT, PHASE, Array, Mask
+from steer.loop.accumulators import Accumulators
 from steer.loop.design import Design
 from steer.loop.events import EventLog
 from steer.loop.holdover import Holdover
+from steer.loop.learning import Learning
 from steer.loop.links import Links
 from steer.loop.membership import Membership
 from steer.loop.origin import Origin
+from steer.loop.screen import Screen
 from steer.loop.verdicts import Verdicts
 from steer.plugin.rack import Frame
-
-# "Unknown" is this many standard deviations: enough to forget, and little enough to keep the digits.
-_UNKNOWN = 1e3
-# The drift to expect of a clock that has never been seen, per second: about 1e-12 a day.
-NEW_DRIFT = 1e-17
-# A prediction this many times poorer than usual is worthless, and an update from it would lose every digit.
-_STALE = 1e6
 
 
 class Tracker:
@@ -45,6 +40,17 @@ class Tracker:
         inverse = steady.differences.T @ np.linalg.solve(steady.innovation_covariance, steady.differences)
         self.sigmas = inverse.diagonal() ** -0.5
         self.verdicts = Verdicts(self.filter, self.members, self.sums, self.sigmas, log)
+        self._screen = Screen(
+            design,
+            self.filter,
+            self.members,
+            self.sums,
+            self.verdicts,
+            self.holdover,
+            self.origin,
+            self.sigmas,
+        )
+        self._learning = Learning(self.filter, self.members, self.holdover, log, self.sigmas, design.weights)
         self._solution = steady.network.solution
         self._scoring = consistency.scoring(inverse) @ self._solution
         self._closure = steady.network.closure if len(steady.network.loop_rows) else None
@@ -84,10 +90,12 @@ class Tracker:
                 if not self._step_varying(frame, innovations, frozen, withheld):
                     return
             except np.linalg.LinAlgError:
-                self._lose_track()
+                self._learning.lose_track()
                 return
         if sums.alarm:
-            self._answer(sums.alarm)
+            if self.steady:
+                self.members.last_used[:] = self._log.t
+            self._screen.answer(sums.alarm)
         if self.origin.young and self.origin.founded:
             self.origin.tend(self._corrections, self._offsets)
         if sums.blocks != self._blocks:
@@ -131,7 +139,7 @@ class Tracker:
         if estimator.covariance is None:
             members.last_used[:] = self._log.t - estimator.model.interval
             estimator.leave_steady()
-        self._drop_stale()
+        self._learning.drop_stale()
         withheld = np.zeros(self._size, bool) if held is None else held
         importance = members.member * (1e-3 + self._design.weights) + 1e-7
         network, present, residuals = self.links.resolve(frame, innovations, frozen, importance)
@@ -152,7 +160,7 @@ class Tracker:
             # Nothing is known to check against, so the scale goes on from the clocks' predicted mean.
             checked, voters = np.zeros_like(present), members.voters(present)
         else:
-            sifting = self._screen(residuals, covariance, present & ~members.learning)
+            sifting = self._screen.sift(residuals, covariance, present & ~members.learning)
             if not origin.founded:
                 return self._step_varying(frame, innovations, frozen, held)
             checked = sifting.accepted
@@ -175,7 +183,7 @@ class Tracker:
         for clock in map(int, np.flatnonzero(learnt)):
             # Against the best other voter: the worst could be poor enough to cost everyone their digits.
             others = covariance.diagonal()[voters & (np.arange(self._size) != clock)]
-            self._learn(
+            self._learning.learn(
                 clock, residuals[clock], covariance[clock, clock] + (others.min() if others.size else 0)
             )
         residuals[learnt] = 0.0
@@ -186,23 +194,6 @@ class Tracker:
         if sifting is not None:
             self._digest(sifting, residuals, voters)
         return True
-
-    def _lose_track(self) -> None:
-        """Rounding has spoilt the covariance. The estimates still carry the scale while all is relearnt."""
-        self.filter.covariance = None
-        self.filter.open_covariance()
-        for clock in range(self._size):
-            self.members.relearn(clock, "a numerical failure", frequency=True)
-        self.holdover.coast("a numerical failure of the filter")
-
-    def _drop_stale(self) -> None:
-        variances = self.filter.open_covariance()[PHASE, :-1, PHASE].diagonal()
-        if (stale := ~(variances < (_STALE * self.sigmas) ** 2)).any():
-            self.filter.forget(stale)
-            self.holdover.drop_dispute()
-            for clock in map(int, np.flatnonzero(stale & ~self.members.needs_phase)):
-                self.members.relearn(clock, "a long absence", frequency=True)
-            self.members.needs_frequency |= stale
 
     def _founders(self, present: Mask, residuals: Array) -> Mask:
         """The voters of the first two cycles, in which nothing can be checked yet."""
@@ -216,32 +207,6 @@ class Tracker:
         # Starting over with the same clocks puts the scale in the same place.
         founders = present & members.member if (present & members.member).sum() > 1 else present
         return founders & ~members.excluded & (origin.anchor is None or present[origin.anchor])
-
-    def _screen(self, residuals: Array, covariance: Array, witnesses: Mask) -> consistency.Sifting:
-        members, holdover, gates = self.members, self.holdover, self.sums.gates
-        trusted = members.member.copy()
-        trusted[list(self.verdicts.suspects)] = False
-        first_test = not members.verified.any() or (self.origin.trust_steady and self.origin.age == 1)
-        sifting = consistency.sift(residuals, covariance, witnesses, gates, trusted, holdover.patient)
-        if sifting.rivals is not None:
-            first, second = sifting.rivals
-            if not (first_test and self.origin.start_over("the first readings contradict each other")):
-                gross = abs(sifting.scores[first]) > 2 * gates[first]
-                holdover.dispute(sifting.rivals, residuals[first] - residuals[second], latch=gross)
-            return sifting
-        if holdover.still_disputed(residuals, covariance, witnesses):
-            return consistency.Sifting(np.zeros_like(witnesses), sifting.scores, sifting.sigmas)
-        self.verdicts.clear(sifting.accepted)
-        for clock in map(int, np.flatnonzero(witnesses & ~sifting.accepted)):
-            size, sigma = consistency.departure(residuals, covariance, sifting.accepted, clock)
-            # Two readings give a frequency, so an outlier in either shows only now, in the third.
-            share = 1.0 if clock == self.origin.anchor else self.filter.weights[clock]
-            spoilt = share * abs(size) > 3 * self.sigmas.min() and members.member[clock]
-            gross = (first_test and self.origin.trust_steady) or (spoilt and not members.verified[clock])
-            if gross and self.origin.start_over("the first readings contradict each other"):
-                break
-            self.verdicts.reject(clock, size, sigma)
-        return sifting
 
     def _why_no_voters(self) -> str:
         if self.holdover.rivals:
@@ -264,26 +229,6 @@ class Tracker:
         if (standing != voters).any():
             self.weights = self._design.weights_among(voters, estimator.noise_factors)
 
-    def _learn(self, clock: int, residual: float, variance: float) -> None:
-        """Take a reading at its word: for the phase, or, with the one before, for the frequency."""
-        estimator, members = self.filter, self.members
-        unknown = _UNKNOWN * np.sqrt(variance)
-        direction = np.array([1.0, 0.0, 0.0])
-        if members.needs_phase[clock]:
-            members.needs_phase[clock] = False
-            if np.isnan(members.last_used[clock]) and not members.member[clock]:
-                members.causes[clock] = "joining"
-                self._log.add("joining", "its first reading", "on probation; the scale does not move", clock)
-        else:
-            direction[FREQUENCY] = 1 / (self._log.t - members.last_used[clock])
-            members.needs_frequency[clock], members.unsure[clock] = False, not members.member[clock]
-            if estimator.model.masers[clock]:
-                doubt = np.nan_to_num(members.drift_doubt[clock], nan=NEW_DRIFT)
-                estimator.widen(clock, np.array([0, 0, min(doubt, unknown * direction[FREQUENCY] ** 2)]))
-            members.drift_doubt[clock] = 0.0
-        estimator.clocks[:, clock] += residual * direction
-        estimator.widen(clock, unknown * direction)
-
     def _digest(self, sifting: consistency.Sifting, residuals: Array, voters: Mask) -> None:
         """What follows an update on screened readings."""
         estimator, members = self.filter, self.members
@@ -297,7 +242,7 @@ class Tracker:
         if (estimator.noise_factors != 1).any() or members.noisy.any():
             self.verdicts.follow_noise(sifting.accepted)
         if (due := members.due()).any():
-            self._admit(due, voters)
+            self._learning.admit(due, voters)
         complete = sifting.accepted.all() and (voters == members.member).all()
         if complete and members.settled and self.holdover.settled and not self.links.troubled:
             estimator.settle()
@@ -305,42 +250,7 @@ class Tracker:
                 self._was_steady = True
                 self._log.add("steady", "the filter has converged", "on the steady-state gains")
 
-    def _admit(self, due: Mask, voters: Mask) -> None:
-        estimator, members = self.filter, self.members
-        steady, drifts = estimator.steady_variances(), estimator.clocks[DRIFT]
-        # A member's drift is the scale's too, so one far beyond the declared noise stays out.
-        bounds = np.maximum(10 * NEW_DRIFT, _UNKNOWN * np.sqrt(steady[DRIFT].max()))
-        drifting = due & estimator.model.masers & (np.abs(drifts - np.median(drifts[voters])) > bounds)
-        members.causes[drifting] = "excess drift"
-        variances, share = estimator.variances()[FREQUENCY], self._design.weights**2
-        excess = variances - 1.3 * steady[FREQUENCY] * estimator.noise_factors**2
-        members.admit(due & ~drifting, share * excess, 0.5 * float(share * voters @ variances))
-
     def _balance(self, innovations: Array, cycles: int, voters: Mask | None = None) -> None:
         assert self.balancer is not None
         centred = innovations - self.weights.dot(innovations)
         self.balancer.step(centred * (self.members.member if voters is None else voters), cycles)
-
-    def _answer(self, alarm: Alarm) -> None:
-        """Accumulated evidence has crossed its threshold."""
-        estimator, members = self.filter, self.members
-        if self.steady:
-            members.last_used[:] = self._log.t
-        witnesses = members.recent & members.verified & ~members.learning
-        second, first = (int(clock) for clock in np.argsort(np.abs(alarm.scores) + 1e9 * witnesses)[-2:])
-        if not alarm.noisy and self.origin.doubts_steady_start():
-            self.origin.start_over("the clocks' frequencies are too far apart for start: steady")
-        elif witnesses.sum() == 2 and members.member[witnesses].all():
-            size = (
-                self.sigmas[first] * np.sqrt(alarm.scores[first])
-                if alarm.noisy
-                else (self.sigmas[first] * alarm.scores[first] * np.sqrt(alarm.window / 2))
-            )
-            self.holdover.dispute((first, second), size, latch=False, cycles=2 * alarm.window)
-        else:
-            if witnesses.sum() == 2 and members.member[first]:
-                first = second
-            rest = (estimator.weights > 0) & (np.arange(self._size) != first)
-            weights = self._design.weights_among(rest, estimator.noise_factors) if rest.any() else None
-            self.verdicts.accumulated(first, alarm, weights)
-        self.sums.forget()

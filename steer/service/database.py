@@ -24,7 +24,7 @@ def damaged(path: Path, cause: object) -> InputError:
         "move it aside with its -wal file" if path.name.startswith("history") else "move the folder aside"
     )
     return InputError(
-        f"{path} is damaged ({cause}) and was left untouched; restore a backup, or {{remedy}} to start afresh"
+        f"{path} is damaged ({cause}) and was left untouched; restore a backup, or {remedy} to start afresh"
     )
 
 

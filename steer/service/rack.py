@@ -67,7 +67,7 @@ class LiveRack(Rack):
         self._actuators = {place: self._stations[clock.actuator] for place, clock in clocks if clock.actuator}
 
     def expect(self, offsets: Array, pending: Array) -> None:
-        """Tell each actuator what an earlier run sent it, so that it knows that in a read-back of few digits."""
+        """Tell each actuator what an earlier run sent it, to know it by in a read-back of few digits."""
         for place, station in self._actuators.items():
             station.remind([float(each[place]) for each in (offsets, pending) if math.isfinite(each[place])])
 

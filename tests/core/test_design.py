@@ -33,7 +33,7 @@ def test_weights_gains_and_deviations_match_the_reference(name, mode):
     expected, design = reference(name), designed(name, mode)
     assert_rows_match([list(design["weights"].values())], [expected[mode]["weights"]])
     assert_rows_match(design["gain_observable"], expected["gain_observable"])
-    # With long weights the frequency row is zero but for rounding, so it is judged by the size of the other mode's.
+    # With long weights the frequency row is zero but for rounding, so short's row gives its size.
     floors = np.abs(expected["short"]["gain_unobservable"]).max(axis=1) * [0, 1]
     assert_rows_match(design["gain_unobservable"], expected[mode]["gain_unobservable"], floors)
     hdev = design["hdev"]

@@ -94,3 +94,5 @@ clock-runs-beyond-its-actuator:
   {site: actuators, faults: [{clock: hm1, kind: frequency-jump, size: 5e-9}], moves: 1, events: [saturated@hm1, trip@hm1], loose: [hm1]}
 cumulative-limit-is-passed:
   {site: bounded, faults: [{clock: hm1, kind: frequency-jump, size: 5e-10}], moves: 1, events: [trip-warning@hm1, trip@hm1], loose: [hm1]}
+moderate-jump-is-not-swallowed-as-the-gate-widens:
+  {faults: [{clock: cs2, kind: phase-jump, size: 8e-10}], moves: 0.1, events: [phase-jump@cs2]}

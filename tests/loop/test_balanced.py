@@ -22,7 +22,7 @@ DRIFTING = {"hm1": {"phase": 1e-7, "frequency": 1e-12, "drift": 1e-21}, "hm2": {
     ],
 )
 def test_the_real_loop_stays_near_the_limit(name, interval, target):
-    """Against the reference's limit, within the confidence of a run this long. benchmarks.scales goes further."""
+    """Against the reference's limit, within the confidence of a run this long."""
     reference = json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
     control = {"weights": "balanced", "start": "acquire"}
     site = site_of(example(name, interval=interval, control=control, simulation={"initial": DRIFTING}))

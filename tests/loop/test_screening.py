@@ -230,3 +230,21 @@ def test_an_unaligned_pulse_sends_no_sound_output_on_a_journey():
         "simulation": {"initial": {"hm2": {"phase": 0.3}}}
     }
     assert np.abs(steer.dry_run(site_of(content), 50).offset[-1, [0, 2]]).max() < 1e-10
+
+
+def test_a_sign_that_turns_wrong_in_lock_trips_within_a_few_cycles():
+    content = with_actuators(only(example("lab-example"), "hm1", "hm2", "hm3"), "hm2")
+    simulation = {
+        "initial": {"hm2": {"frequency": 2e-13}},
+        "faults": [{"at": "1d", "clock": "hm2", "kind": "actuator-sign"}],
+    }
+    result = steer.dry_run(site_of(content | {"simulation": simulation}), 2 * 86400)
+    (trip,) = [event for event in result.events if event["kind"] == "trip"]
+    assert trip["t"] - 86400 < 15 * 600 and np.abs(result.offset).max() < 1e-11
+
+
+def test_a_maser_frozen_from_the_start_loses_its_weight():
+    content = only(example("lab-example", interval=60, measurement_sigma=2e-11), "hm1", "cs1", "cs2", "cs4")
+    content["measurements"] = [{"plus": name, "minus": "cs4"} for name in ("hm1", "cs1", "cs2")]
+    result = steer.dry_run(faulty(content, {"at": 60, "clock": "hm1", "kind": "frozen"}), 6000)
+    assert "frozen" in kinds(result.events, "hm1") and result.weight[-1, 0] == 0

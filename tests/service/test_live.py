@@ -205,7 +205,15 @@ def test_emulate_writes_a_site_that_runs(tmp_path):
 
 
 def test_a_dry_run_of_a_hardware_site_opens_nothing(tmp_path):
-    watch = "import sys; sys.addaudithook(lambda e, a: (e == 'socket.connect' or e == 'open' and '/dev/' in str(a[0])) and sys.exit(3))"
-    run = f"{watch}\nimport steer; print(len(steer.dry_run(steer.load_site(sys.argv[1]), 5).t))"
+    run = """
+import sys, steer
+opened = []
+sys.addaudithook(lambda event, on: event in ("socket.connect", "open") and opened.append(str(on)))
+steer.dry_run(steer.load_site(sys.argv[1]), 5)
+print([any(part in each for each in opened) for part in ("rack.yaml", "/dev/absent", "127.0.0.1")])
+"""
     site = write_site(tmp_path / "rack.yaml", small_rack())
-    assert subprocess.run([sys.executable, "-c", run, site], capture_output=True, text=True).stdout == "50\n"
+    assert (
+        subprocess.run([sys.executable, "-c", run, site], capture_output=True, text=True).stdout
+        == "[True, False, False]\n"
+    )
