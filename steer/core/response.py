@@ -15,6 +15,8 @@ from steer.core.stability import design_factors, hadamard_rule, sampled_spectra
 Complex = NDArray[np.complex128]
 
 _POINTS_PER_DECADE = 14
+# Beyond this many clocks each point is dear. Half as many change a prediction by less than 1 %.
+_LARGE = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,8 @@ class Response:
         factors = design_factors(model.interval)
         self.taus = model.interval * np.array(factors, dtype=float)
         lowest = 0.03 / factors[-1]
-        self.angles = np.geomspace(lowest, math.pi, round(_POINTS_PER_DECADE * math.log10(math.pi / lowest)))
+        density = _POINTS_PER_DECADE / (2 if model.size > _LARGE else 1)
+        self.angles = np.geomspace(lowest, math.pi, round(density * math.log10(math.pi / lowest)))
         self._rules = [hadamard_rule(factor, model.interval) for factor in factors]
         self._reading = np.linalg.cholesky(
             against(steady.network.covariance, steady.others, steady.reference)
