@@ -10,6 +10,9 @@ import numpy as np
 import pytest
 
 import steer
+from steer.records.reader import read_records
+from steer_drivers.record import RecordReader
+from tests.loop.harness import Bench
 from tests.service.live import INTERVAL, MASER, Live, instrument, small_rack, until
 from tests.support import invoke, kinds, read_table, site_of, write_site
 
@@ -44,11 +47,11 @@ def test_the_true_phases_lock_and_an_export_replays_to_the_same_estimates(tmp_pa
     replayed = steer.replay(steer.load_site(live.site), [record])
     # The record is against the live scale, so the replayed scale is zero only if every estimate is the same.
     assert np.nanmax(np.abs(replayed.scale)) < 1e-15
-    # Where software steers, its offset is the frequency estimate and the pull on the phase.
-    frequency = -replayed.offset[-1] - 0.3 / INTERVAL * (replayed.phase[-1] - replayed.scale[-1])
-    np.testing.assert_allclose(
-        frequency, [clock["frequency"] for clock in status["clocks"].values()], atol=3e-12
-    )
+    site = steer.load_site(live.site).in_software()
+    bench, read = Bench(site), read_records([record], site.clocks, INTERVAL)
+    bench.loop.run(RecordReader(site.layout, read.cycles, read.phases, None), bench)
+    frequency = bench.loop.filter.clocks[1]
+    np.testing.assert_allclose(frequency, [row["frequency"] for row in status["clocks"].values()], atol=1e-16)
     assert frequency[0] - frequency[2] == pytest.approx(2e-10, abs=5e-11)
 
 
