@@ -8,7 +8,7 @@ demo: $(VENV)/.run
 	$(BIN)/steer dry-run --out out/demo --force --every 10
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 4 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

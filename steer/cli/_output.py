@@ -14,15 +14,12 @@ def print_json(result: Any) -> None:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], text: Sequence[int] = (0,)) -> None:
-    """Columns are right-aligned but for those in `text`. No cell is cut short or read as markup."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for position, title in enumerate(header):
-        table.add_column(Text(title), justify="left" if position in text else "right")
-    for row in rows:
-        table.add_row(*map(Text, row))
-    Console(width=400, highlight=False).print(table)
+    """Columns are right-aligned but for those in `text`. Plain, since `steer status` cannot wait for rich."""
+    table = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    table.insert(1, ["-" * width for width in widths])
+    for row in table:
+        cells = enumerate(zip(row, widths, strict=True))
+        click.echo(
+            "  ".join(f"{cell:{'<' if n in text else '>'}{width}}" for n, (cell, width) in cells).rstrip()
+        )
