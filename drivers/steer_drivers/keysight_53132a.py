@@ -18,17 +18,13 @@ from steer.plugin.scpi import (
 
 class Keysight53132AEmulator(ScpiEmulator):
     identity = "HEWLETT-PACKARD, 53132A,0,EMULATED"
-    _configured = False
-
-    def reset(self) -> None:
-        self._configured = False
 
     def execute(self, command: str) -> str | None:
         if command == "READ?":
             # The real one may wait for ever without a signal; a socket has no device clear to end that.
-            return exponential(next_interval(self.bench) if self._configured else float("nan"))
+            return exponential(next_interval(self.bench) if self.configured else float("nan"))
         if command == "FUNC 'TINT 1,2'":
-            self._configured = True
+            self.configured = True
             return ""
         known = (
             rf"SENS:EVEN[12]:(LEVEL:ABS {NUMBER}|SLOP POS)|INP[12]:(ATT 1|COUP DC|IMP 50)"

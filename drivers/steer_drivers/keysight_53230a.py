@@ -18,17 +18,13 @@ from steer.plugin.scpi import (
 
 class Keysight53230AEmulator(ScpiEmulator):
     identity = "AGILENT TECHNOLOGIES,53230A,EMULATED,1.00-1.00-01-1"
-    _configured = False
-
-    def reset(self) -> None:
-        self._configured = False
 
     def execute(self, command: str) -> str | None:
         if command == "READ?":
             # After a reset it measures frequency, and finds none in a 1PPS signal.
-            return exponential(next_interval(self.bench) if self._configured else float("nan"))
+            return exponential(next_interval(self.bench) if self.configured else float("nan"))
         if command == "CONF:TINT (@1),(@2)":
-            self._configured = True
+            self.configured = True
             return ""
         inputs = rf"INP[12]:(PROB 1|COUP DC|IMP 50|SLOP POS|LEV {NUMBER})"
         return "" if re.fullmatch(rf"TRIG:SLOP POS|SYST(EM)?:TIM(EOUT)? {NUMBER}|{inputs}", command) else None

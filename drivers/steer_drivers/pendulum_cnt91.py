@@ -17,22 +17,18 @@ _OVERFLOW, _TIMED_OUT, _NOT_HONOURED = 256, 1024, 16384
 class PendulumCnt91Emulator(ScpiEmulator):
     identity = "PENDULUM, CNT-91, EMULATED, V1.0"
     no_error = '0,"No error"'
-    _configured = False
     _status = 0
-
-    def reset(self) -> None:
-        self._configured = False
 
     def execute(self, command: str) -> str | None:
         if command == "READ?":
-            if math.isnan(interval := next_interval(self.bench)) or not self._configured:
+            if math.isnan(interval := next_interval(self.bench)) or not self.configured:
                 self._status, interval = self._status | _TIMED_OUT, 0.0
             return f"{interval:+.12E}"
         if command == "STAT:QUES?":
             status, self._status = self._status, 0
             return str(status)
         if command == "SENS:FUNC 'TINT 1,2'":
-            self._configured = True
+            self.configured = True
             return ""
         known = (
             rf"SENS:TINT:AUTO OFF|INIT:CONT ON|TRIG:SOUR IMM|SYST:TOUT ON|TOUT:TIME {NUMBER}"

@@ -42,6 +42,11 @@ class Actuators:
         """Every actuator is known to hold what the books say."""
 
     @property
+    def unread(self) -> Mask:
+        """The actuators that have never answered, or did not in this cycle."""
+        return self.silent | ~self.adopted
+
+    @property
     def withheld(self) -> Mask | None:
         """The clocks whose readings hold a correction of unknown size."""
         if self.calm or not (unknown := np.isfinite(self.pending) & self._after).any():
@@ -61,9 +66,7 @@ class Actuators:
         agree = (np.abs(held - steering.offsets) <= self._tolerances) | ~self._actuated
         if self.calm and agree.all():
             return
-        for clock in map(
-            int, np.flatnonzero(~agree | ~self.adopted | np.isfinite(self.pending) | self.silent)
-        ):
+        for clock in map(int, np.flatnonzero(~agree | self.unread | np.isfinite(self.pending))):
             value = float(held[clock])
             if not np.isfinite(value):
                 if not self.silent[clock]:

@@ -117,12 +117,12 @@ class Loop:
 
     def _still(self) -> Mask | None:
         """The clocks whose offsets must stay as they are in this cycle."""
-        everyone = self.held or (self._any_actuator and self.observe)
-        usual = self.tracker.steady and self.filter.covariance is None and not (everyone or self.trips.count)
+        stopped = self.held or (self._any_actuator and self.observe) or np.count_nonzero(self.trips.tripped)
+        usual = self.tracker.steady and self.filter.covariance is None and not stopped
         if usual and (self.actuators.calm or not self._any_actuator):
             return None
         still = ~self.tracker.members.verified | self.trips.tripped | self.held
-        still |= self._actuated & (self.actuators.silent | ~self.actuators.adopted | self.observe)
+        still |= self._actuated & (self.actuators.unread | self.observe)
         return still if still.any() else None
 
     def _note(self, frame: Frame) -> None:

@@ -131,7 +131,6 @@ def restore(loop: Loop, snapshot: Snapshot) -> None:
     if not same_interval:
         loop.start, loop.cycle = loop.log.t, 0
     loop.steering.any_late = True
-    loop.trips.count = int(loop.trips.tripped.sum())
     loop.tracker.sums.set_thresholds()
     loop.tracker.origin.founded &= bool(len(here))
     if (rivals := values["rivals"]) and set(rivals) <= set(layout.clocks):

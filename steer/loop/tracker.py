@@ -155,7 +155,7 @@ class Tracker:
 
         sifting = None
         if not origin.founded or members.learning[members.member].any():
-            checked, voters = np.zeros_like(present), self._founders(present, residuals)
+            checked, voters = np.zeros_like(present), self._founders(present)
         elif not (members.member | ~members.learning)[~members.excluded].any():
             # Nothing is known to check against, so the scale goes on from the clocks' predicted mean.
             checked, voters = np.zeros_like(present), members.voters(present)
@@ -195,7 +195,7 @@ class Tracker:
             self._digest(sifting, residuals, voters)
         return True
 
-    def _founders(self, present: Mask, residuals: Array) -> Mask:
+    def _founders(self, present: Mask) -> Mask:
         """The voters of the first two cycles, in which nothing can be checked yet."""
         members, origin = self.members, self.origin
         if origin.founded and (present & members.member).any():

@@ -24,7 +24,6 @@ class Trips:
         self._max_correction = site.limit("max_correction")
         self.bounded = bool(np.isfinite(self._max_correction).any())
         self.tripped = np.zeros(size, bool)
-        self.count = 0
         self.reasons = np.full(size, "", dtype=object)
         self.correction_origin = np.zeros(size)
         """`max_correction` counts from here: zero, or the correction when a trip was last cleared."""
@@ -45,14 +44,12 @@ class Trips:
     def trip(self, clock: int, reason: str, size: float) -> None:
         if not self.tripped[clock]:
             self.tripped[clock], self.reasons[clock] = True, reason
-            self.count += 1
             self._log.add(
                 "trip", reason, "its actuator is frozen until the operator clears the trip", clock, size
             )
 
     def clear(self, clock: int) -> None:
         self.tripped[clock], self.reasons[clock] = False, ""
-        self.count = int(self.tripped.sum())
         self.correction_origin[clock] = self._steering.corrections[clock]
         self._near_correction[clock] = False
         self._at_limit[clock], self._warned[clock] = 0, -np.inf

@@ -82,13 +82,12 @@ class ScpiEmulator(Emulator):
     def __init__(self, options: Any, bench: Bench) -> None:
         super().__init__(options, bench)
         self._errors: deque[str] = deque(maxlen=20)
+        self.configured = False
+        """A counter has been told to measure time intervals since the last `*RST`."""
 
     @abstractmethod
     def execute(self, command: str) -> str | None:
         """Carry out a command, in capitals and without a leading colon. Its reply, or None if unknown."""
-
-    def reset(self) -> None:
-        """Carry out `*RST`."""
 
     def respond(self, command: str) -> str:
         if command in getattr(self.options, "setup", ()):
@@ -104,7 +103,7 @@ class ScpiEmulator(Emulator):
         if command == "*CLS":
             self._errors.clear()
         elif command == "*RST":
-            self.reset()
+            self.configured = False
         elif (reply := self.execute(command)) is None:
             self._errors.append('-113,"Undefined header"')
         else:

@@ -177,7 +177,7 @@ class LiveRack(Rack):
             (at - sweep.asked, at)
             for sweep in self._sweeps
             for _, value, at in sweep.readings
-            if value == value
+            if math.isfinite(value)
         ]
         if late:
             self.pacer.note_late(*min(late))

@@ -50,9 +50,7 @@ class Readout:
                     values = counter.read([self._measurements[row].channel for row in rows])
             finally:
                 # A sweep that is cut short resumes here, so that no clock is always the one left out.
-                if (arrival := time.monotonic()) <= sweep.deadline or (
-                    route == self._order[0] and not sweep.readings
-                ):
+                if (arrival := time.monotonic()) <= sweep.deadline or not sweep.readings:
                     self._order.append(self._order.pop(0))
             if values is not None:
                 pairs = zip(rows, map(float, values), strict=True)

@@ -73,7 +73,7 @@ def _clocks(loop: Loop, last_read: Array) -> dict[str, dict[str, Any]]:
         "frequency": estimator.clocks[FREQUENCY] * rate_known,
         "drift": estimator.clocks[DRIFT] * rate_known,
         "weight": loop.tracker.weights * loop.tracker.defined,
-        "actuator_offset": np.where(actuators.silent | ~actuators.adopted, np.nan, steering.offsets),
+        "actuator_offset": np.where(actuators.unread, np.nan, steering.offsets),
         "wanted_offset": steering.wanted * np.where(members.verified, 1.0, np.nan),
         "correction": steering.corrections,
         "age": loop.log.t - last_read,

@@ -79,7 +79,7 @@ class Store:
 
     def _add_cycle(self, loop: Loop, frame: Frame) -> None:
         tracker, steering = loop.tracker, loop.steering
-        unknown = np.isfinite(loop.actuators.pending) | loop.actuators.silent | ~loop.actuators.adopted
+        unknown = np.isfinite(loop.actuators.pending) | loop.actuators.unread
         blocks = [
             tracker.observed(),
             steering.corrections,
