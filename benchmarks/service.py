@@ -14,8 +14,8 @@ import numpy as np
 import steer
 from steer.loop.events import ROUTINE_KINDS
 from steer.service.daemon import Service
-from steer.service.health import Health
-from steer.service.pacer import Pacer
+from steer.service.rack.health import Health
+from steer.service.rack.pacer import Pacer
 from steer_drivers.simulated.bank import SimulatedBank
 from tests.service.live import Live, small_rack
 from tests.support import example, site_of, with_actuators

@@ -8,7 +8,7 @@ from tests.support import ROOT
 # Each may import only those before it.
 LAYERS = [
     "core", "errors", "units", "text", "plugin", "site", "loop", "records", "results", "report",
-    "runs", "api", "service", "cli", "__main__", "__init__",
+    "runs", "api", "emulate", "service", "cli", "__main__", "__init__",
 ]  # fmt: skip
 PURE = {
     "collections",

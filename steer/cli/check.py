@@ -7,7 +7,7 @@ import click
 from steer.cli._options import open_site, site_argument
 from steer.cli._output import json_option, print_json
 from steer.loop.design import Design
-from steer.service.commission import commission
+from steer.service.rack.commission import commission
 from steer.site.load import require_hardware
 
 

@@ -5,7 +5,7 @@ import click
 from steer.cli._options import state_option
 from steer.cli._output import json_option, print_json
 from steer.errors import InputError
-from steer.service.control import ask
+from steer.service.watch.control import ask
 
 _ARGUMENTS = {
     "hold": None,

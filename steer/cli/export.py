@@ -6,8 +6,8 @@ import click
 
 from steer.cli._options import DURATION, state_option
 from steer.cli._results import carry_out, result_options
-from steer.service import database, history
-from steer.service.export import Bound, stored_run
+from steer.service.store import database, history
+from steer.service.store.export import Bound, stored_run
 from steer.units import mjd_from_unix, parse_duration
 
 

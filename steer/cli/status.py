@@ -9,7 +9,7 @@ import click
 
 from steer.cli._options import state_option
 from steer.cli._output import json_option, print_json, print_table
-from steer.service.control import read_status
+from steer.service.watch.control import read_status
 from steer.units import format_duration, format_number, format_phase
 
 

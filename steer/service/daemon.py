@@ -16,13 +16,13 @@ from steer.loop.cycle import Loop
 from steer.loop.design import Design
 from steer.loop.orders import obey
 from steer.loop.snapshot import capture, restore
-from steer.service import moment
-from steer.service.board import Board
-from steer.service.control import ControlServer, Message
-from steer.service.journal import Journal, forward_warnings
 from steer.service.notify import fit_watchdog, notify
-from steer.service.rack import LiveRack
-from steer.service.store import Store
+from steer.service.rack import moment
+from steer.service.rack.live import LiveRack
+from steer.service.store.store import Store
+from steer.service.watch.board import Board
+from steer.service.watch.control import ControlServer, Message
+from steer.service.watch.journal import Journal, forward_warnings
 from steer.site.load import load_site, require_hardware
 from steer.site.resolved import Site
 from steer.units import format_duration

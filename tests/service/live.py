@@ -7,9 +7,9 @@ import time
 
 import numpy as np
 
+from steer.emulate.servers import Emulation
 from steer.errors import SteerError
-from steer.service.control import ask
-from steer.service.emulation import Emulation
+from steer.service.watch.control import ask
 from tests.support import site_of, write_site
 
 INTERVAL = 0.1

@@ -18,7 +18,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from steer.errors import SteerError
-from steer.service.control import ask
+from steer.service.watch.control import ask
 from tests.service.live import MASER, Live, completed, small_rack, until
 from tests.support import invoke, kinds, write_site
 

@@ -7,9 +7,9 @@ from itertools import pairwise
 import pytest
 
 from steer.loop.events import Event
-from steer.service import moment
-from steer.service.journal import Journal
-from steer.service.pacer import Pacer
+from steer.service.rack import moment
+from steer.service.rack.pacer import Pacer
+from steer.service.watch.journal import Journal
 
 
 def paced(pacer, cycles, reply):

@@ -11,7 +11,7 @@ import pytest
 from steer.loop.cycle import Loop
 from steer.loop.design import Design
 from steer.loop.snapshot import restore
-from steer.service.store import Store
+from steer.service.store.store import Store
 from steer_drivers.simulated.bank import SimulatedBank
 from tests.service.live import small_rack
 from tests.support import ROOT, invoke, read_table, site_of, write_site

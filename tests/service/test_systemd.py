@@ -5,7 +5,7 @@ import subprocess
 import pytest
 import yaml
 
-from steer.service import metrics
+from steer.service.watch import metrics
 from tests.support import ROOT
 
 UNIT = ROOT / "systemd" / "steer.service"

@@ -6,7 +6,7 @@ from typing import Any
 
 from steer.loop.links import QUIET_CYCLES
 from steer.plugin import Notice
-from steer.service.station import Station
+from steer.service.rack.station import Station
 
 
 @dataclass

@@ -8,9 +8,9 @@ from typing import Any
 import yaml
 
 from steer.core.model import Array
+from steer.emulate.laboratory import Laboratory, Wiring
 from steer.errors import InputError
 from steer.plugin.server import EmulatorServer
-from steer.service.bench import Laboratory, Wiring
 from steer.site.resolved import Site
 
 MARK = "# Written by `steer emulate`. Its resources last only as long as that process.\n"

@@ -11,12 +11,12 @@ import numpy as np
 from steer.errors import SteerError
 from steer.loop.cycle import Loop
 from steer.plugin import Frame
-from steer.service.control import LAST_STATUS
-from steer.service.journal import Journal
-from steer.service.metrics import MetricsServer
-from steer.service.rack import LiveRack
-from steer.service.status import alarms, describe_loop
-from steer.service.store import Store
+from steer.service.rack.live import LiveRack
+from steer.service.store.store import Store
+from steer.service.watch.control import LAST_STATUS
+from steer.service.watch.journal import Journal
+from steer.service.watch.metrics import MetricsServer
+from steer.service.watch.status import alarms, describe_loop
 from steer.site.resolved import Site
 from steer.units import format_duration
 

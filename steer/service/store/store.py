@@ -17,7 +17,7 @@ from steer.loop.events import Event
 from steer.loop.links import QUIET_CYCLES
 from steer.loop.snapshot import capture
 from steer.plugin import Frame
-from steer.service import database, history, state
+from steer.service.store import database, history, state
 
 _CONSEQUENCES = {
     state.FILE: "no command is sent until it can be written; the actuators keep their offsets",

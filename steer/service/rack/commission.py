@@ -8,9 +8,9 @@ from threading import Lock
 from typing import Any
 
 from steer.plugin import Actuator, Counter, Switch
-from steer.service.rack import READ_BY
-from steer.service.readout import Readout, Sweep, believable
-from steer.service.station import describe
+from steer.service.rack.live import READ_BY
+from steer.service.rack.readout import Readout, Sweep, believable
+from steer.service.rack.station import describe
 from steer.site.resolved import Site
 from steer.units import format_duration, format_phase
 

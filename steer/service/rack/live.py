@@ -11,10 +11,10 @@ import numpy as np
 
 from steer.core.model import Array, Mask
 from steer.plugin import Actuator, Applied, Frame, Rack
-from steer.service.health import Health
-from steer.service.pacer import Pacer
-from steer.service.readout import Readout, Sweep, believable, readouts_of
-from steer.service.station import Station
+from steer.service.rack.health import Health
+from steer.service.rack.pacer import Pacer
+from steer.service.rack.readout import Readout, Sweep, believable, readouts_of
+from steer.service.rack.station import Station
 from steer.site.resolved import Site
 from steer.units import mjd_from_unix
 

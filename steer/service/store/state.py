@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from steer.loop.snapshot import Snapshot
-from steer.service import database
+from steer.service.store import database
 
 FILE = "state.sqlite"
 

@@ -13,7 +13,7 @@ from steer.errors import InputError
 from steer.loop.events import Event
 from steer.results.rows import Rows, Sink
 from steer.results.run import Run
-from steer.service.history import PER_CLOCK, key_of
+from steer.service.store.history import PER_CLOCK, key_of
 
 # Each read is short, so that the service's journal can be emptied meanwhile.
 _BATCH = 2000

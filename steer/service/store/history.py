@@ -8,7 +8,7 @@ import numpy as np
 
 from steer.core.model import Array
 from steer.loop.events import Event
-from steer.service import database
+from steer.service.store import database
 from steer.site.resolved import Site
 
 FILE = "history.sqlite"

@@ -1,0 +1,1 @@
+"""A simulated laboratory behind emulated instruments, for rehearsals and tests."""

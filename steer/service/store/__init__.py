@@ -1,0 +1,1 @@
+"""The state folder: what a restart needs, and the history."""
