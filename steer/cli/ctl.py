@@ -14,6 +14,7 @@ _ARGUMENTS = {
     "include": "CLOCK",
     "clear": "CLOCK",
     "offset": "Y",
+    "reload": None,
 }
 
 
@@ -33,6 +34,7 @@ def command(order: str, argument: str | None, state: Path, as_json: bool) -> Non
     include CLOCK  Give it back, after probation.
     clear [CLOCK]  Clear a trip, or every trip.
     offset Y       Set the scale's total fractional frequency offset to Y.
+    reload         Take up the site file again, or say why it is refused.
     """
     expected = _ARGUMENTS[order]
     if argument is not None and expected is None:
@@ -44,6 +46,8 @@ def command(order: str, argument: str | None, state: Path, as_json: bool) -> Non
     except ValueError:
         raise InputError(f"{argument!r} is not a fractional frequency; write it like -2.5e-15") from None
     reply = ask(state, order, value)
+    for warning in reply.get("warnings", ()):
+        click.echo(f"steer: warning: {warning}", err=True)
     if as_json:
         print_json(reply)
     else:

@@ -6,7 +6,8 @@ import signal
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from typing import Any
 from steer.errors import InputError
 from steer.loop.cycle import Loop
 from steer.loop.design import Design
+from steer.loop.events import Event
 from steer.loop.orders import obey
 from steer.loop.snapshot import capture, restore
 from steer.service.notify import fit_watchdog, notify
@@ -26,6 +28,14 @@ from steer.service.watch.journal import Journal, forward_warnings
 from steer.site.load import load_site, require_hardware
 from steer.site.resolved import Site
 from steer.units import format_duration
+
+
+@dataclass
+class _Caller:
+    """Whoever gave an order, and waits for its outcome."""
+
+    user: str
+    reply: Future[Message] = field(default_factory=Future)
 
 
 class Service:
@@ -43,6 +53,8 @@ class Service:
         self._errands: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._stopping = False
         self._reloading = threading.Lock()
+        self._farewell: Future[Message] = Future()
+        """The reply to every order that is still waiting when the service ends."""
 
     def run(self, cycles: int | None = None) -> dict[str, Any]:
         """Until SIGTERM, SIGINT or so many `cycles`. Returns the last status."""
@@ -91,6 +103,8 @@ class Service:
         store.extra = lambda: {"emulated": emulated, "request": moment.stamp(rack.pacer.request)}
         self._board = resources.enter_context(contextlib.closing(Board(loop, rack, store, self._journal)))
         resources.enter_context(contextlib.closing(ControlServer(self._folder, self._answer)))
+        unheard = {"failed": "the service stopped before it could carry out the order"}
+        resources.callback(self._farewell.set_result, unheard)
         origin = "with no stored state" if snapshot is None else "from the stored state"
         self._tell("started", f"{site.source}, {origin}", "observing only" if loop.observe else None)
 
@@ -125,13 +139,17 @@ class Service:
         """In a client's thread."""
         if request["order"] == "status":
             return self._board.current()
-        reply: Future[Message] = Future()
-        self._errands.put(partial(self._obey, request, user, reply))
-        return reply.result()
+        caller = _Caller(user)
+        if request["order"] == "reload":
+            self._errands.put(partial(self._start_reload, caller))
+        else:
+            self._errands.put(partial(self._obey, request, caller))
+        wait([caller.reply, self._farewell], return_when=FIRST_COMPLETED)
+        return (caller.reply if caller.reply.done() else self._farewell).result()
 
-    def _obey(self, request: Message, user: str, reply: Future[Message]) -> None:
+    def _obey(self, request: Message, caller: _Caller) -> None:
         try:
-            answer = {"done": obey(self._loop, request["order"], request.get("argument"), user)}
+            answer = {"done": obey(self._loop, request["order"], request.get("argument"), caller.user)}
         except InputError as error:
             answer = {"refused": str(error)}
         except Exception as error:  # no order is worth the loop
@@ -141,13 +159,14 @@ class Service:
                 "failed": f"{answer['done']}; but the state cannot be written, so a restart would undo it"
             }
         self._board.post(self._loop)
-        reply.set_result(answer)
+        caller.reply.set_result(answer)
 
-    def _start_reload(self) -> None:
+    def _start_reload(self, caller: _Caller | None = None) -> None:
+        """SIGHUP has no caller."""
         notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
-        threading.Thread(target=self._prepare_reload, name="reload", daemon=True).start()
+        threading.Thread(target=self._prepare_reload, args=[caller], name="reload", daemon=True).start()
 
-    def _prepare_reload(self) -> None:
+    def _prepare_reload(self, caller: _Caller | None) -> None:
         """A design can take longer than a cycle, so it has its own thread."""
         with self._reloading:
             old = self._loop.site
@@ -157,25 +176,39 @@ class Service:
                     raise InputError(site.document.message(("interval",), "takes a restart to change"))
                 if site.file.simulation.emulated != old.file.simulation.emulated:
                     raise InputError(site.document.message(("simulation", "emulated"), "cannot change"))
-                self._errands.put(partial(self._reload, Loop(Design(site), self._loop.observe)))
+                self._errands.put(partial(self._reload, Loop(Design(site), self._loop.observe), caller))
             except Exception as error:  # whatever it is, the old site stays in force
-                self._errands.put(partial(self._refuse_reload, str(error)))
+                self._errands.put(partial(self._refuse_reload, str(error), caller))
 
-    def _reload(self, loop: Loop) -> None:
+    def _reload(self, loop: Loop, caller: _Caller | None) -> None:
         try:
             restore(loop, capture(self._loop))
             self._board.serve_metrics(loop.site)
         except Exception as error:
-            self._refuse_reload(str(error))
+            self._refuse_reload(str(error), caller)
             return
         loop.log.pending[:0] = self._loop.log.take()
         self._loop, self._board.refusal = loop, None
         self._rack.rewire(loop.site)
         self._rack.expect(loop.steering.offsets, loop.actuators.pending)
+        done = f"reloaded {loop.site.source}"
+        self._record_reload_order(caller, done)
         self._tell("reloaded", loop.site.source, "what was learnt is kept; the scale does not move")
-        notify("READY=1")
+        self._end_reload(caller, {"done": done, "warnings": list(loop.site.warnings)})
 
-    def _refuse_reload(self, why: str) -> None:
+    def _refuse_reload(self, why: str, caller: _Caller | None) -> None:
         self._board.refusal = why
+        self._record_reload_order(caller, f"refused: {why}")
         self._tell("reload-refused", why, "the old site file stays in force")
+        self._end_reload(caller, {"refused": why})
+
+    def _record_reload_order(self, caller: _Caller | None, outcome: str) -> None:
+        if caller:
+            log = self._loop.log
+            log.pending.append(Event(log.t, "operator", "reload", outcome, user=caller.user))
+
+    def _end_reload(self, caller: _Caller | None, answer: Message) -> None:
+        # systemd must hear this before its ExecReload command exits.
         notify("READY=1")
+        if caller:
+            caller.reply.set_result(answer)

@@ -7,6 +7,7 @@ import pwd
 import socket
 import struct
 import threading
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ Message = dict[str, Any]
 
 _LONGEST_REQUEST = 4096
 _CLIENT_PATIENCE = 2.0
+_LAST_REPLIES_PATIENCE = 1.0
 _MOST_CLIENTS = 16
 _LONGEST_ADDRESS = 100
 
@@ -33,6 +35,7 @@ class ControlServer:
         """The caller holds the folder's lock. `answer` gets a request and its sender, in another thread."""
         self._path, self._answer = folder / SOCKET, answer
         self._clients = threading.Semaphore(_MOST_CLIENTS)
+        self._serving: list[threading.Thread] = []
         self._closed = threading.Event()
         self._listener = socket.socket(socket.AF_UNIX)
         self._path.unlink(missing_ok=True)
@@ -49,6 +52,10 @@ class ControlServer:
         with contextlib.suppress(OSError):
             self._listener.shutdown(socket.SHUT_RDWR)
         self._listener.close()
+        # The process is about to end, and would take unsent replies with it.
+        deadline = time.monotonic() + _LAST_REPLIES_PATIENCE
+        for thread in self._serving:
+            thread.join(max(deadline - time.monotonic(), 0.0))
 
     def _accept(self) -> None:
         while not self._closed.is_set():
@@ -58,7 +65,9 @@ class ControlServer:
                 self._closed.wait(0.1)
                 continue
             self._clients.acquire()
-            threading.Thread(target=self._serve, args=[client], daemon=True).start()
+            thread = threading.Thread(target=self._serve, args=[client], daemon=True)
+            thread.start()
+            self._serving = [*filter(threading.Thread.is_alive, self._serving), thread]
 
     def _serve(self, client: socket.socket) -> None:
         try:
