@@ -54,7 +54,7 @@ def test_from_a_git_url_a_dry_run_works(source, environment, tmp_path):
     assert "report.html" in call(environment / "steer", "dry-run", "--duration", "100", cwd=tmp_path)
 
 
-def test_from_a_wheel_a_dry_run_works_and_the_template_plugin_steers(source, environment, tmp_path):
+def test_from_a_wheel_a_dry_run_works_and_the_template_plugin_steers(source, environment, tmp_path, request):
     pip, steer = [environment / "python", "-m", "pip"], environment / "steer"
     call(*pip, "wheel", *OFFLINE, source, source / "drivers" / "template", cwd=tmp_path)
     shutil.rmtree(source)
@@ -63,6 +63,7 @@ def test_from_a_wheel_a_dry_run_works_and_the_template_plugin_steers(source, env
     assert json.loads(summary)["cycles"] == 100
     assert "example-stepper" in call(steer, "drivers", cwd=tmp_path)
 
+    request.getfixturevalue("simulated_clock")
     content = small_rack()
     content["instruments"]["step-a"] = instrument("example-stepper")
     emulate = [steer, "emulate", write_site(tmp_path / "rack.yaml", content), "--truth", "truth.csv"]

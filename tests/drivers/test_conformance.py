@@ -2,6 +2,8 @@
 
 from typing import ClassVar
 
+import pytest
+
 from steer.plugin import conformance
 from steer_drivers.hrog import Hrog
 from steer_drivers.keysight_53132a import Keysight53132A
@@ -14,6 +16,8 @@ from steer_drivers.srs_prs10 import SrsPrs10
 from steer_drivers.srs_sr620 import SrsSr620
 from steer_drivers.tapr_ticc import TaprTicc
 from steer_drivers.text_stepper import TextStepper
+
+pytestmark = pytest.mark.usefixtures("simulated_clock")
 
 
 class TestKeysight53230A(conformance.CounterSuite):

@@ -12,6 +12,8 @@ from steer_drivers.pendulum_cnt91 import PendulumCnt91
 from steer_drivers.scpi_counter import ScpiCounter
 from steer_drivers.scpi_switch import ScpiSwitch
 
+pytestmark = pytest.mark.usefixtures("simulated_clock")
+
 
 class ZeroesOnConnecting(Hrog):
     def prepare(self):

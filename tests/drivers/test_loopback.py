@@ -21,11 +21,14 @@ from steer.plugin.server import EmulatorServer
 from steer.plugin.transport import VisaTransport
 from tests.drivers.support import CountingBench, build
 
+# In the other tests no timeout is meant to pass, so theirs are long.
+times_out = pytest.mark.usefixtures("simulated_clock")
 both_wires = pytest.mark.parametrize("serial", [False, True], ids=["tcp", "pty"])
 
 
 @contextlib.contextmanager
 def served(name, serial=False, faults=(), **options):
+    options.setdefault("timeout", 60)
     faults = faults if isinstance(faults, deque) else deque(faults)
     emulator = discover().get(name).emulator(build(name, **options).options, CountingBench())
     with (
@@ -44,7 +47,7 @@ def peer(behave):
             behave(connection)
 
     with socket.create_server(("127.0.0.1", 0)) as listener:
-        listener.settimeout(10)
+        listener.settimeout(60)
         thread = threading.Thread(target=serve)
         thread.start()
         yield f"TCPIP::127.0.0.1::{listener.getsockname()[1]}::SOCKET"
@@ -70,7 +73,7 @@ def no_more_than(before):
 
 
 def recover(instrument, operation):
-    """Short timeouts may also expire because the machine is busy."""
+    """Reconnect, as the service does, until a late reply is no longer in the way."""
     for _ in range(100):
         with contextlib.suppress(InstrumentError):
             instrument.connect()
@@ -78,6 +81,7 @@ def recover(instrument, operation):
     pytest.fail("the link does not come back")
 
 
+@times_out
 @both_wires
 @pytest.mark.parametrize("lateness", [0.15, 0.35], ids=["one timeout", "several timeouts"])
 def test_report_1_no_reading_after_a_late_one_is_misassigned(serial, lateness):
@@ -97,6 +101,7 @@ def test_report_1_no_reading_after_a_late_one_is_misassigned(serial, lateness):
         assert not faults
 
 
+@times_out
 def test_report_4_a_peer_that_stays_connected_but_silent():
     def listen(connection):
         while connection.recv(100):
@@ -106,6 +111,7 @@ def test_report_4_a_peer_that_stays_connected_but_silent():
         build("hrog", resource=resource, timeout=0.05).connect()
 
 
+@times_out
 @pytest.mark.parametrize("data", [b"1", b"1\n", b"1\n" * 5000], ids=["trickle", "stream", "flood"])
 def test_a_peer_that_never_stops_does_not_stretch_the_timeout(data):
     hung_up = []
@@ -147,6 +153,7 @@ def test_an_unplugged_serial_port_is_noticed_without_waiting():
             stepper.read_offset()
 
 
+@times_out
 @pytest.mark.parametrize(
     ("name", "first", "speed"),
     [
@@ -213,7 +220,7 @@ def test_report_10_a_failed_open_names_the_resource_and_gives_advice(wire, tmp_p
 def test_a_second_opener_of_a_serial_port_is_refused_and_disturbs_nothing():
     with served("hrog", serial=True) as (stepper, server):
         stepper.connect()
-        rival = build("hrog", resource=server.resource)
+        rival = build("hrog", resource=server.resource, timeout=60)
         with pytest.raises(InstrumentError, match="in use"):
             rival.connect()
         assert stepper.set_offset(1e-12) == pytest.approx(1e-12, abs=1e-19)
@@ -241,7 +248,7 @@ def test_a_serial_server_is_reached_either_way_and_without_nagles_delay(form, mo
 
         monkeypatch.setattr(socket.socket, "setsockopt", record)
         resource = form.format(server.resource.split("::")[2])
-        with contextlib.closing(build("microchip-5071a", resource=resource)) as clock:
+        with contextlib.closing(build("microchip-5071a", resource=resource, timeout=60)) as clock:
             clock.connect()
             assert clock.set_offset(1e-12) == server.emulator.bench.offset != 0
     assert (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1) in options
@@ -255,6 +262,7 @@ def test_a_library_that_offers_no_descriptor_is_read_through_visa_alone(serial, 
         assert stepper.set_offset(1e-12) == pytest.approx(server.emulator.bench.offset, abs=1e-19) != 0
 
 
+@times_out
 def test_a_bus_instrument_is_cleared_on_opening_and_its_end_signal_ends_a_line(monkeypatch):
     class Bus:
         session, visalib = 1, None
@@ -264,6 +272,7 @@ def test_a_bus_instrument_is_cleared_on_opening_and_its_end_signal_ends_a_line(m
 
         def read_bytes(self, count, break_on_termchar):
             if not replies:
+                time.sleep(self.timeout / 1000)
                 raise pyvisa.VisaIOError(pyvisa.constants.StatusCode.error_timeout)
             return replies.pop()
 
@@ -304,6 +313,7 @@ def test_a_thousand_reconnections_leave_nothing_behind(serial):
     assert no_more_than(before)
 
 
+@times_out
 @both_wires
 def test_the_server_outlives_a_client_that_is_killed_with_a_reply_pending(serial):
     with served("hrog", serial, faults=["late-reply"], timeout=30) as (stepper, server):

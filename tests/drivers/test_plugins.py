@@ -102,6 +102,7 @@ def test_the_template_is_found_by_its_entry_point(install):
     assert "example-stepper (actuator, not tried on hardware)" in drivers().stdout
 
 
+@pytest.mark.usefixtures("simulated_clock")
 def test_the_template_is_short_and_passes_its_own_tests():
     files = [*TEMPLATE.glob("*.py"), TEMPLATE / "pyproject.toml"]
     assert sum(len(path.read_text().splitlines()) for path in files) < 100

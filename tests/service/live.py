@@ -1,4 +1,4 @@
-"""`steer run` as a process, against emulators in this one."""
+"""`steer run` as a process, against emulators in this one. Tests run it under `simulated_clock`."""
 
 import json
 import subprocess
@@ -55,12 +55,13 @@ def small_rack(**changes):
     } | changes
 
 
-def until(condition, patience=60):
+def until(condition, patience=300):
     """Wait for `condition` to give something, however slow the machine."""
-    deadline = time.monotonic() + patience
+    # Real time, even on the simulated clock.
+    deadline = time.perf_counter() + patience
     while not (result := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
+        assert time.perf_counter() < deadline, "it never happened"
+        time.sleep(INTERVAL)
     return result
 
 
@@ -96,7 +97,7 @@ class Live:
         return self
 
     def finish(self):
-        assert self.process.wait(120) == 0, self.log.read_text()
+        assert self.process.wait(300) == 0, self.log.read_text()
         return self
 
     def kill(self):

@@ -1,10 +1,8 @@
 """The service as a process, through real pyvisa, against emulated instruments."""
 
 import json
-import signal
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
@@ -15,6 +13,8 @@ from steer_drivers.record import RecordReader
 from tests.loop.harness import Bench
 from tests.service.live import INTERVAL, MASER, Live, instrument, small_rack, until
 from tests.support import invoke, kinds, read_table, site_of, write_site
+
+pytestmark = pytest.mark.usefixtures("simulated_clock")
 
 FEMTO = {"set": "FA{value:+010d}", "read": "FR", "unit": 1e-17, "resolution": 1e-17, "range": 9e-9}
 
@@ -155,12 +155,10 @@ def test_a_hung_instrument_delays_no_other(tmp_path):
     assert kinds(live.events()).count("instrument-fault") < 10
 
 
-def test_an_overrun_is_counted_as_missed_cycles(tmp_path):
+def test_an_overrun_is_counted_as_missed_cycles(tmp_path, simulated_clock):
     with Live(tmp_path, small_rack()) as live:
         before = live.start().after(25)
-        live.process.send_signal(signal.SIGSTOP)
-        time.sleep(1.0)
-        live.process.send_signal(signal.SIGCONT)
+        simulated_clock.leap(1.0)
         status = live.after(20)
         assert_locked(live.truth[-5:], small_rack())
     assert status["overruns"] > before["overruns"]
@@ -185,7 +183,8 @@ def test_check_connect_reports_each_instrument_and_advises(tmp_path):
 
 
 def test_check_connect_notices_pulses_too_slow_for_the_interval(tmp_path):
-    with Live(tmp_path, small_rack(interval=0.5)) as live:
+    # Slower than the interval below, and quicker than the counters' timeout.
+    with Live(tmp_path, small_rack(interval=0.45)) as live:
         result = invoke("check", write_site(live.site, live.content | {"interval": 0.05}), "--connect")
     assert result.exit_code == 1 and "too long for the interval" in result.stdout
 

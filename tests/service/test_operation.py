@@ -6,6 +6,7 @@ import json
 import os
 import random
 import resource
+import select
 import signal
 import socket
 import stat
@@ -21,6 +22,11 @@ from steer.errors import SteerError
 from steer.service.watch.control import ask
 from tests.service.live import MASER, Live, completed, small_rack, until
 from tests.support import invoke, kinds, write_site
+
+pytestmark = pytest.mark.usefixtures("simulated_clock")
+
+# On the simulated clock a start takes no time, so the tests supply it.
+DOWNTIME = 1.5
 
 
 @pytest.fixture
@@ -51,6 +57,7 @@ def test_orders_are_obeyed_recorded_and_outlast_a_kill(live):
     assert stopped.exit_code == 1 and json.loads(stopped.stdout)["mode"] == "stopped"
     assert invoke("ctl", "resume", "--state", live.state).exit_code == 1
 
+    time.sleep(DOWNTIME)
     status = live.start().after(5)
     assert live.held == held
     assert (status["mode"], status["scale_offset"]) == ("held", -2e-12)
@@ -179,8 +186,10 @@ def test_kills_at_random_moments_lose_no_correction(live):
     moments = random.Random(1)
     live.start().after(40)
     for _ in range(3):
-        time.sleep(moments.uniform(0, 0.1))
+        # A wait in real time: a simulated one would always end while the service is idle.
+        select.select([], [], [], moments.uniform(0, 0.1))
         live.kill()
+        time.sleep(DOWNTIME)
         live.start().after(12)
     status, truth = live.after(40), live.truth
     live.process.terminate()

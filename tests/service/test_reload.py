@@ -5,10 +5,14 @@ import json
 import os
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 from steer.errors import SteerError
 from steer.service.watch.control import ask
 from tests.service.live import Live, small_rack
 from tests.support import invoke, site_of, write_site
+
+pytestmark = pytest.mark.usefixtures("simulated_clock")
 
 
 def test_a_reload_reports_its_outcome_and_is_recorded_with_its_user(tmp_path):
