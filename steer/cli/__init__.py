@@ -22,6 +22,7 @@ _COMMANDS = {
     "status": "Show what the service is doing.",
     "ctl": "Command the running service.",
     "export": "Write the service's history as result files.",
+    "backup": "Copy the service's state, even while it runs.",
 }
 
 
