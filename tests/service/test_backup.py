@@ -50,7 +50,7 @@ def exported_times(folder):
 
 def test_a_running_service_is_backed_up_and_steers_on_from_the_copy(live, monkeypatch):
     def flush_a_cycle_later(path):
-        live.after(1)
+        assert completed(live.after(1)) < completed(before) + 200, "the copy keeps starting again"
         flush(path)
 
     # The service writes between every two pieces of the copy, as it does at full size.
