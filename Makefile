@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench mutants clean
 
 demo: $(VENV)/.run
 	$(BIN)/steer dry-run --out out/demo --force --every 10
@@ -17,6 +17,9 @@ lint: $(VENV)/.dev
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed
+
+mutants: $(VENV)/.dev $(VENV)/.bench
+	$(BIN)/python -m benchmarks.mutants
 
 clean:
 	rm -rf $(VENV) build *.egg-info

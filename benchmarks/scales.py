@@ -60,7 +60,7 @@ def looped_scale(site, true_levels):
     for _ in range(CYCLES):
         frame = bench.bank.read()
         loop.step(frame, bench.bank, bench)
-        scale.append(loop.filter.weights @ (frame.truth - loop.filter.phases))
+        scale.append(loop.scale.weights @ (frame.truth - loop.filter.phases))
         readings.append(frame.values)
         truths.append(frame.truth)
     return np.array(scale), readings, np.array(truths)

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 import steer
-from steer.loop.events import ROUTINE_KINDS
+from steer.events import ROUTINE_KINDS
 from steer.runs import simulated_run
 from tests.support import example, site_of
 

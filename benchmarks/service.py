@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import steer
-from steer.loop.events import ROUTINE_KINDS
+from steer.events import ROUTINE_KINDS
 from steer.service.daemon import Service
 from steer.service.rack.health import Health
 from steer.service.rack.pacer import Pacer

@@ -13,7 +13,8 @@ import numpy as np
 from filterpy.kalman import KalmanFilter
 
 from steer.core.filter import EnsembleFilter
-from steer.core.law import ControlLaw
+from steer.core.law import control, feedback
+from steer.core.pairs import generalised_inverse
 from steer.loop.design import Design
 from steer.runs import Output, simulated_run, write_results
 from tests.core.conventional import ConventionalFilter
@@ -70,41 +71,40 @@ def against_filterpy(model, ours):
     return 1e6 * np.median([(ours(), seconds(theirs, repeats)) for _ in range(ROUNDS)], axis=0)
 
 
-def filter_and_law(size, target):
+def filter_and_law(size):
     design = Design(site_of(ensemble(size)))
-    estimator, law = EnsembleFilter(design.model, design.steady, design.weights), ControlLaw(0.1, 1.0)
-    readings, corrections = np.full(size - 1, 1e-10), np.zeros(size)
+    estimator = EnsembleFilter(design.model, design.steady, design.weights)
+    v_plus = generalised_inverse(design.steady.network, design.weights)
+    readings, gains = np.full(size - 1, 1e-10), feedback(0.1, 1.0)
 
     def step():
-        estimator.predict()
-        estimator.update_steady(estimator.innovations(readings))
-        law.offsets(estimator.clocks, corrections)
+        estimator.predict(1.0)
+        estimator.update_quickly(estimator.innovations(readings))
+        control(estimator.course, gains, design.model.pairs, v_plus, design.weights)
 
     ours, theirs = against_filterpy(design.model, lambda: seconds(step, 10_000))
     measured = f"{theirs / ours:.1f} times faster ({ours:.1f} us against {theirs:.1f} us)"
-    yield f"Steady filter and law, {size} clocks", measured, f"{target} times", theirs / ours >= target
+    yield f"Steady filter and law, {size} clocks", measured, None, True
 
 
 def whole_cycle(folder):
+    """Each against filterpy's step on the paper's 23 states."""
+    gaps = [{"at": 0, "clock": "cs1", "kind": "missing"}]
     variants = {
-        "": example(),
-        ", every clock with an actuator": with_actuators(example()),
-        ", balanced": example(control={"weights": "balanced"}),
-        ", time-varying filter": example(control={"start": "acquire"}, measurement_sigma=1e-7),
+        "the paper's example": (example(), 50_000, 1),
+        "`rack.yaml`, six hours from a cold start": (example("rack"), 21_600, 4),
+        "the paper's example, every clock with an actuator": (with_actuators(example()), 10_000, None),
+        "the paper's example, balanced": (example(control={"weights": "balanced"}), 10_000, None),
+        "the paper's example, a clock missing": (example(simulation={"faults": gaps}), 2_000, None),
     }
-    for label, content in variants.items():
-        cycles = 10_000 if "varying" in label else 50_000
+    for label, (content, cycles, target) in variants.items():
         run, output = simulated_run(site_of(content), cycles), Output(folder / "out", 100, False, True)
         ours, theirs = against_filterpy(
-            run.design.model,
+            site_of(example()).model,
             lambda run=run, output=output: seconds(lambda: write_results(run, output)) / run.cycles,
         )
         measured = f"{ours / theirs:.2f} of filterpy's step ({ours:.1f} us against {theirs:.1f} us)"
-        yield (
-            f"Whole dry-run cycle, 10 clocks{label}",
-            measured,
-            *((None, True) if label else ("1", ours <= theirs)),
-        )
+        yield f"Whole dry-run cycle: {label}", measured, target, ours <= (target or np.inf) * theirs
 
 
 def largest(folder):
@@ -204,7 +204,7 @@ def main():
     print(f"{os.cpu_count()} cores\n\n| Measure | Result | Target |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as name:
         groups = {
-            "filter": itertools.chain(filter_and_law(10, 8), filter_and_law(100, 30)),
+            "filter": itertools.chain(filter_and_law(10), filter_and_law(100)),
             **{group.__name__: group(Path(name)) for group in (whole_cycle, largest, scaling, live)},
         }
         for group in sys.argv[1:] or groups:

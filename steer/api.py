@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from steer.core.arrays import Array
 from steer.core.deviation import hadamard_deviation
-from steer.core.model import Array
 from steer.errors import InputError
+from steer.events import Event
 from steer.loop.design import Design
-from steer.loop.events import Event
 from steer.records.reader import read_records
 from steer.results.rows import Rows
 from steer.results.run import Run

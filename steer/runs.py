@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from steer.errors import InputError
+from steer.events import Event
 from steer.loop.cycle import Loop
 from steer.loop.design import Design
-from steer.loop.events import Event
 from steer.plugin import Rack
 from steer.plugin.discovery import discover
 from steer.records.reader import Record
@@ -55,9 +55,9 @@ def write_results(run: Run, output: Output, progress: Callable[[int], None] | No
     """Carry out `run` into its result files, and return the summary. `progress` gets counts of cycles."""
     digest = Digest(run.clocks, run.interval)
     with result_folder(output.folder, output.force, run.heading["command"]) as folder:
-        tables = Tables(folder, run.clocks, output.every, run.dated, free=run.design is None)
-        run.feed([tables, digest, *([_Counter(progress)] if progress else [])])
-        summary = run.heading | summarise(digest, run.design) | {"out": str(folder.path)}
+        tables = Tables(folder, run, output.every)
+        closing = run.feed([tables, digest, *([_Counter(progress)] if progress else [])])
+        summary = run.heading | summarise(digest, run.design) | closing | {"out": str(folder.path)}
         folder.open(SUMMARY).write(json.dumps(summary, indent=2, allow_nan=False) + "\n")
         if output.report:
             from steer.report.page import render
@@ -69,13 +69,14 @@ def write_results(run: Run, output: Output, progress: Callable[[int], None] | No
 def _looped(site: Site, heading: dict[str, Any], cycles: int, dated: bool, driver: str, *source: Any) -> Run:
     design = Design(site)
 
-    def feed(sinks: Sequence[Sink]) -> None:
+    def feed(sinks: Sequence[Sink]) -> dict[str, Any]:
         factory: Callable[..., Any] = discover().get(driver)
         rack: Rack = factory(site.layout, *source)
         loop = Loop(design)
         recorder = RowRecorder(loop, sinks)
         loop.run(rack, recorder)
         recorder.flush()
+        return {"moves": loop.scale.account.describe()}
 
     return Run(heading, site.clocks, site.file.interval, cycles, feed, dated, design)
 

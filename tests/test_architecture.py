@@ -7,8 +7,9 @@ from tests.support import ROOT
 
 # Each may import only those before it.
 LAYERS = [
-    "core", "errors", "units", "text", "plugin", "site", "loop", "records", "results", "report",
-    "runs", "api", "emulate", "service", "cli", "__main__", "__init__",
+    "thresholds", "core", "errors", "units", "text", "plugin", "site", "events", "scale", "screen",
+    "steering", "loop", "records", "results", "report", "runs", "api", "emulate", "service", "cli",
+    "__main__", "__init__",
 ]  # fmt: skip
 PURE = {
     "collections",
@@ -41,10 +42,6 @@ def test_imports_run_one_way_and_never_to_a_driver():
             assert package != "steer" or LAYERS.index(parts[0]) <= LAYERS.index(layer), (path, parts)
 
 
-def test_the_mathematics_imports_nothing_that_does_io():
-    assert {name[0] for path in (ROOT / "steer" / "core").rglob("*.py") for name in imports(path)} <= PURE
-
-
 def test_drivers_import_only_the_plugin_api():
     used = {
         name[1] for path in (ROOT / "drivers").rglob("*.py") for name in imports(path) if name[0] == "steer"
@@ -64,3 +61,45 @@ def test_the_api_example_runs(capsys):
 def test_links_in_the_docs_lead_somewhere(page):
     links = re.findall(r"\]\((?!https?:)([^)#]*)", page.read_text())
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def calls(path):
+    nodes = (node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Call))
+    return {ast.unparse(node.func) for node in nodes}
+
+
+def test_only_the_scale_moves_the_scale():
+    moving = re.compile(r"(filter|kalman|estimator)\.(move_scale|reweight|redefine)$|account\.book$")
+    callers = {path.name for path in (ROOT / "steer").rglob("*.py") if any(map(moving.search, calls(path)))}
+    assert callers == {"scale.py"}
+
+
+def test_the_screen_knows_neither_the_scale_nor_the_filter():
+    known = {
+        ".".join(name[:3]) for path in (ROOT / "steer" / "screen").glob("*.py") for name in imports(path)
+    }
+    assert "steer.scale.members" in known and not known & {"steer.scale.scale", "steer.core.filter"}
+
+
+def test_no_part_writes_another_parts_fields():
+    """Each writes to `self.field`, or to a local array, but never through an object that it was given."""
+    for layer in ("scale", "screen", "steering", "loop"):
+        for path in (ROOT / "steer" / layer).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text())):
+                if isinstance(getattr(node, "ctx", None), ast.Store):
+                    target = ast.unparse(node).partition("[")[0].removeprefix("self.")
+                    assert (
+                        "." not in target or isinstance(node, ast.Tuple) or target.startswith("snapshot.")
+                    ), (path.name, target)
+
+
+def test_the_loop_does_no_io_and_calls_no_blas_by_hand():
+    layers = ("core", "scale", "screen", "steering", "loop")
+    used = {
+        tuple(name)
+        for layer in layers
+        for path in (ROOT / "steer" / layer).rglob("*.py")
+        for name in imports(path)
+    }
+    assert {name[0] for name in used} <= PURE | {"json"}
+    assert not [name for name in used if "blas" in name]

@@ -9,6 +9,7 @@ from steer.service.watch.control import ask
 
 _ARGUMENTS = {
     "hold": None,
+    "coast": None,
     "resume": None,
     "exclude": "CLOCK",
     "include": "CLOCK",
@@ -29,6 +30,7 @@ def command(order: str, argument: str | None, state: Path, as_json: bool) -> Non
 
     \b
     hold           Keep every offset as it is; go on measuring.
+    coast          Set each offset to hold its output's frequency, then hold.
     resume         Steer again.
     exclude CLOCK  Take away a clock's weight; go on steering it.
     include CLOCK  Give it back, after probation.

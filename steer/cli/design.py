@@ -52,8 +52,14 @@ def _print_outputs(prediction: dict[str, Any]) -> None:
     shown = decades(hdev["tau"])[:4]
     click.echo("\nSteered outputs: offset from the scale, and own Hadamard deviation")
     rows = [
-        [name, f"{weight:.2%}", format_phase(prediction["output_offset_rms"][name])]
+        [
+            name,
+            f"{weight:.2%}",
+            f"{prediction['shares'][name]:.2%}",
+            format_phase(prediction["output_offset_rms"][name]),
+        ]
         + [f"{hdev['outputs'][name][n]:.2e}" for n in shown]
         for name, weight in prediction["weights"].items()
     ]
-    print_table(["clock", "weight", "rms offset", *(f"{hdev['tau'][n]:g} s" for n in shown)], rows)
+    print_table(["clock", "weight", "share", "rms offset", *(f"{hdev['tau'][n]:g} s" for n in shown)], rows)
+    click.echo("A share is the most that the scale follows that clock, at any averaging time.")

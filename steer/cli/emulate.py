@@ -11,7 +11,7 @@ import numpy as np
 
 from steer.cli._options import DURATION, PATH, open_site, seed_option, site_argument
 from steer.cli._output import json_option, print_json, print_table
-from steer.core.model import Array
+from steer.core.arrays import Array
 from steer.emulate.servers import MARK, Emulation
 from steer.errors import InputError
 from steer.results.tables import write_header, write_numbers

@@ -16,8 +16,8 @@ from steer.cli._output import json_option, print_json
 def command(site_path: Path, state: Path, cycles: int | None, observe: bool, as_json: bool) -> None:
     """Steer the hardware.
 
-    SIGTERM finishes the cycle and leaves the actuators where they are. SIGHUP reloads SITE. With --json, the
-    last status is printed at the end.
+    SIGTERM finishes the cycle and sets each actuator to the offset that holds its output's frequency. SIGHUP
+    reloads SITE. With --json, the last status is printed at the end.
     """
     # Until the service handles it, which is after these slow imports, a reload would end the process.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)

@@ -50,9 +50,13 @@ def _print_status(status: dict[str, Any]) -> None:
         "Cycles": cycles.format_map(status),
         "Scale offset": f"{status['scale_offset']:g}{going}",
     }
+    if status.get("aligned_to"):
+        lines["Tied to"] = f"{status['aligned_to']}, until steering has begun and its frequency is known"
     click.echo("".join(f"{key:13}{value}\n" for key, value in lines.items()))
     header = ["clock", "offset", "±", "frequency", "drift/day", "weight", "actuator", "age", "state"]
     print_table(header, [_clock_row(*clock) for clock in status["clocks"].items()], text=(0, 8))
+    # A service of an earlier release left no account.
+    _print_moves(status.get("moves", {}))
     click.echo("".join(f"\nALARM {alarm}" for alarm in status["alarms"]) or "\nNo alarms.")
 
 
@@ -73,3 +77,19 @@ def _clock_row(name: str, clock: dict[str, Any]) -> list[str]:
         format_duration(clock["age"]),
         "; ".join(notes),
     ]
+
+
+def _print_moves(moves: dict[str, dict[str, float]]) -> None:
+    rows = []
+    for cause, total in moves.items():
+        # Anything finer is rounding.
+        phase, frequency, drift = (
+            round(total["phase"], 15),
+            round(total["frequency"], 20),
+            round(total["drift"] * 86400, 20),
+        )
+        if phase or frequency or drift:
+            rows.append([cause, format_phase(phase), f"{frequency + 0:+.3e}", f"{drift + 0:+.1e}"])
+    if rows:
+        click.echo("\nThe scale less the weighted mean of its clocks")
+        print_table(["cause", "phase", "frequency", "drift/day"], rows)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steer.core.filter import EnsembleFilter
-from steer.core.model import DRIFT, FREQUENCY, PHASE, Array
+from steer.core.arrays import Array
 from steer.core.response import CommonInput, Response
 from steer.core.stability import limit_deviation
+from steer.core.states import COURSE, PHASE
 from steer.core.weights import weights_at
 
 _CORNERS_PER_DECADE = 3
@@ -21,8 +21,8 @@ _ROUNDS = 300
 @dataclass(frozen=True, eq=False)
 class Balance:
     common: CommonInput
-    anchor: Array | None
-    """The weighted mean whose frequency and drift the scale keeps to. None: ideal time's, as estimated."""
+    anchor: Array
+    """The weighted mean whose frequency and drift the scale keeps to. All zero: ideal time, as estimated."""
     deviation: Array
     """Predicted for the scale, at the response's averaging times."""
 
@@ -37,10 +37,10 @@ def design_balance(response: Response) -> Balance:
     longest = response.taus[-1] / model.interval
     corners = np.geomspace(1, 1 / longest, round(_CORNERS_PER_DECADE * np.log10(longest)) + 1)
     retention = np.exp(-corners)
-    anchors = [None, weights_at(model.levels, response.taus[-1]), response.weights]
+    anchors = [np.zeros(model.size), weights_at(model.levels, response.taus[-1]), response.weights]
     gain, bases = steady.centred_gain(response.weights), []
     for anchor in anchors:
-        integrated = -gain[:, -1] if anchor is None else anchor @ gain[:, :-1]
+        integrated = (anchor @ gain[:, :-1] if anchor.any() else -gain[:, -1])[: len(COURSE)]
         integrated[PHASE] = 0.0
         bases.append(CommonInput(integrated, retention, np.zeros((len(corners), model.size - 1))))
 
@@ -61,7 +61,7 @@ def design_balance(response: Response) -> Balance:
         leaky, ratios = _least_worst(ratio @ np.array(constants)[:, number], linear, quadratic)
         common = CommonInput(base.integrated, retention, leaky @ whiten)
         # Ideal time also serves beyond the longest time, so another anchor must be clearly better.
-        worst = ratios.max() * (1 if anchor is None else 1.3)
+        worst = ratios.max() * (1.3 if anchor.any() else 1)
         candidates.append((worst, Balance(common, anchor, limit * np.sqrt(ratios))))
     return min(candidates, key=lambda candidate: candidate[0])[1]
 
@@ -83,54 +83,3 @@ def _least_worst(constant: Array, linear: Array, quadratic: Array) -> tuple[Arra
             best = solution, values
         emphasis *= values
     return best
-
-
-class Balancer:
-    """Applies the common input to a filter, cycle by cycle."""
-
-    def __init__(self, balance: Balance, estimator: EnsembleFilter) -> None:
-        self._filter, common, anchor = estimator, balance.common, balance.anchor
-        model, steady = estimator.model, estimator.steady
-        self._retention = common.retention
-        self._decay = (common.retention - 1) / model.interval
-        self._zero = np.append(np.zeros(model.size), -1.0) if anchor is None else np.append(anchor, 0.0)
-        """From the filter's columns to the anchor less the scale."""
-        drift_gain = steady.gain[DRIFT, :-1] - self._zero @ steady.gain[DRIFT]
-        self._gain = np.vstack([common.leaky, common.integrated[FREQUENCY], drift_gain]) @ steady.differences
-        self.terms = np.zeros(len(common.retention))
-        self.drifts = np.zeros(model.size)
-        """The part of each clock's drift that the scale leaves out."""
-        driftless = np.ones(model.size) if model.masers.all() else ~model.masers
-        self._anchor = driftless / driftless.sum() if anchor is None else anchor
-        self._steady_doubt = self._drift_variances(steady.covariance)
-        memory = np.maximum(2 * self._steady_doubt, 1e-300)
-        wander = model.levels[DRIFT] ** 2
-        if anchor is not None:
-            wander = wander * (1 - 2 * anchor) + wander @ anchor**2
-        self._catch_up = np.minimum(model.interval * wander / memory, 0.1)
-
-    def step(self, innovations: Array, cycles: int) -> None:
-        """`innovations` are per clock, and zero for a clock that has no say."""
-        estimator, count = self._filter, len(self.terms)
-        steps = self._gain.dot(innovations)
-        change = steps[:count] - (1 - self._retention**cycles) * self.terms
-        # The terms' decay is known, so it goes into the scale's frequency and the outputs follow without lag.
-        phase = change.sum() - self._decay.dot(self.terms) * cycles * estimator.model.interval
-        frequency = steps[count] + self._decay.dot(change)
-        self.terms += change
-        self.drifts += steps[count + 1 :]
-        # While acquiring, drift estimates swing by far more than the scale may. Follow them as they firm up.
-        rate = self._catch_up
-        if estimator.covariance is not None:
-            doubt = self._drift_variances(estimator.covariance)
-            rate = rate * np.minimum(1, self._steady_doubt / np.maximum(doubt, 1e-300))
-        relative = estimator.clocks[DRIFT] - self.drifts
-        self.drifts += rate * (relative - self._zero.dot(estimator.state[DRIFT]))
-        drift = estimator.weights.dot(estimator.clocks[DRIFT] - self.drifts)
-        estimator.move_scale(np.array([phase, frequency, drift]))
-
-    def _drift_variances(self, covariance: Array) -> Array:
-        """Against the anchor; for ideal time that is the caesiums, or the plain mean where there are none."""
-        block = covariance[DRIFT, :-1, DRIFT]
-        with_anchor = block @ self._anchor
-        return np.asarray(block.diagonal() - 2 * with_anchor + with_anchor @ self._anchor)

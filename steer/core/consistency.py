@@ -9,14 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steer.core.filter import quietest
-from steer.core.model import Array, Mask
+from steer import thresholds
+from steer.core.arrays import Array, Mask
+from steer.core.covariance import quietest
 from steer.core.pairs import against
-
-# Squared scores closer than this are odds of less than about 100 to 1.
-_DECISIVE = 9.0
-# Clocks that all disagree, but by less than this many gates, have merely stepped a little together.
-_SMALL_DISAGREEMENT = 10.0
 
 
 def precision(covariance: Array, clocks: Mask) -> Array:
@@ -44,7 +40,7 @@ class Sifting:
     """Of the accepted clocks, among themselves; zero for the rest."""
     sigmas: Array
     """The standard deviation behind each of those scores; infinite for the rest."""
-    rivals: tuple[int, int] | None = None
+    rivals: tuple[int, ...] = ()
     """Two clocks that disagree, where the readings cannot say which is wrong. Nothing is then accepted."""
 
 
@@ -67,8 +63,10 @@ def sift(
         pair_only, all_left = accepted.sum() == 2, accepted.sum() == witnesses.sum()
         correlation = inverse[first, second] * sigmas[first] * sigmas[second]
         explains_both = correlation * scores[first] * scores[second] > 0 and abs(correlation) > 0.7
-        if pair_only or (explains_both and scores[first] ** 2 - scores[second] ** 2 < _DECISIVE):
-            far = abs(scores[first]) > _SMALL_DISAGREEMENT * gates[first]
+        if pair_only or (
+            explains_both and scores[first] ** 2 - scores[second] ** 2 < thresholds.DECISIVE_SCORES
+        ):
+            far = abs(scores[first]) > thresholds.SMALL_DISAGREEMENT * gates[first]
             if trusted[first] != trusted[second]:
                 first = second if trusted[first] else first
             elif trusted[first] and ((pair_only or patient) if all_left else (pair_only and far)):
@@ -80,9 +78,20 @@ def sift(
     return Sifting(accepted, np.zeros(len(accepted)), np.full(len(accepted), np.inf))
 
 
-def departure(residuals: Array, covariance: Array, accepted: Mask, clock: int) -> tuple[float, float]:
-    """How far `clock` is from what the accepted clocks imply, in seconds, and the standard deviation."""
-    together = accepted.copy()
-    together[clock] = True
-    row = precision(covariance, together)[clock]
-    return float(row @ (residuals - residuals[accepted.argmax()]) / row[clock]), float(row[clock] ** -0.5)
+def departures(residuals: Array, covariance: Array, accepted: Mask, clocks: Mask) -> tuple[Array, Array]:
+    """How far each of `clocks` is from what the `accepted` ones imply, and the standard deviation of that.
+
+    Both are per clock, in seconds; zero and infinite for every other clock.
+    """
+    sizes, sigmas = np.zeros(len(clocks)), np.full(len(clocks), np.inf)
+    if clocks.any():
+        reference, others = quietest(np.flatnonzero(accepted), covariance)
+        order, count = np.concatenate([others, np.flatnonzero(clocks)]), len(others)
+        joint, apart = against(covariance, order, reference), residuals[order] - residuals[reference]
+        shares = np.linalg.solve(joint[:count, :count], joint[:count, count:])
+        sizes[clocks] = apart[count:] - apart[:count] @ shares
+        variances = joint.diagonal()[count:] - (joint[:count, count:] * shares).sum(axis=0)
+        if not (variances > 0).all():
+            raise np.linalg.LinAlgError("the covariance is not positive")
+        sigmas[clocks] = np.sqrt(variances)
+    return sizes, sigmas

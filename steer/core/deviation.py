@@ -7,7 +7,7 @@ import numpy as np
 import scipy.special
 from numpy.typing import ArrayLike
 
-from steer.core.model import Array
+from steer.core.arrays import Array
 
 _ONE_SIGMA = 0.6826894921370859
 _FIRST_LAGS = (1, 2, 5, 10, 20, 50, 100, 200, 500)

@@ -1,168 +1,331 @@
-"""The transformed Kalman filter: Lemma 1 while it has a covariance, Theorem 1 once it has none.
+"""The transformed Kalman filter: Lemma 1 while readings come and go, Theorem 1 once it has converged.
 
 It follows the free-running clocks. The system is linear, so taking the accumulated corrections out of the
 readings is the same as giving the filter the input u, and it holds whatever an actuator really did.
 """
 
+from dataclasses import dataclass
+from enum import StrEnum
+
 import numpy as np
-from scipy.linalg.blas import daxpy, dgemv, dtrsm
 
-from steer.core.gains import SteadyState, recentre, recentre_covariance
-from steer.core.model import DRIFT, FREQUENCY, PHASE, Array, Indices, Mask, Model, process_noise, transition
-from steer.core.pairs import against
+from steer import thresholds
+from steer.core import consistency
+from steer.core.arrays import Array, Mask
+from steer.core.covariance import (
+    after_held_gain,
+    centred,
+    course_variances,
+    phases_of,
+    predicted,
+    recentre,
+    updated,
+)
+from steer.core.gains import SteadyState
+from steer.core.model import Model
+from steer.core.saved import Data, Match, Saved
+from steer.core.states import COURSE, DRIFT, FREQUENCY, PHASE
 
-# The steady gains take over when they would add less than this share to any innovation's variance.
-_NEGLIGIBLE_COST = 1e-3
+
+class Mode(StrEnum):
+    EXACT = "exact"
+    """Lemma 1, worked out in every cycle."""
+    HELD = "held"
+    """Lemma 1's gains, kept for a while. With every reading there, they do not depend on the data."""
+    STEADY = "steady"
+    """Theorem 1's gains."""
+
+
+@dataclass(frozen=True, eq=False)
+class Gains:
+    """For a cycle with every reading."""
+
+    per_clock: Array
+    """As [state, row, clock]."""
+    per_reading: Array
+    """As [state and row, measurement]."""
+    scoring: Array
+    """Innovations to each clock's departure from the others, in standard deviations."""
+    sigmas: Array
+    """Those standard deviations."""
 
 
 class EnsembleFilter:
-    """`state` has rows phase, frequency and drift.
+    """`state` has a row for each state of the model.
 
     Its columns are each clock less the scale (V+ times the paper's observable state), and last the scale
-    less ideal time (the unobservable state). Updates leave the weighted mean of the clocks' columns alone:
-    that is what defines the scale, and why a change of weights does not move it.
+    less ideal time (the unobservable state). Only `reweight`, `move_scale` and `redefine` change the
+    weighted mean of the clocks' columns, and only the scale's owner calls them.
     """
 
     def __init__(self, model: Model, steady: SteadyState, weights: Array) -> None:
-        self.model = model
-        self.steady = steady
-        self.state = np.zeros((3, model.size + 1))
+        self.model, self.steady = model, steady
+        self.state = np.zeros((model.states.size, model.size + 1))
         self.clocks = self.state[:, :-1]
         self.phases = self.state[PHASE, :-1]
-        self.covariance: Array | None = None
-        self.noise_factors = np.ones(model.size)
-        """By how much each clock is taken to be noisier than the model says."""
         self._flat = self.state.reshape(-1)
-        self._each = np.arange(model.size)
-        self._rows = tuple(self.state)
-        self._step_noise = process_noise(model.levels, model.interval)
-        self._pairs = np.asfortranarray(model.pairs)
-        self._updates = 0
-        self.set_weights(weights)
-
-    def set_weights(self, weights: Array) -> None:
+        self.mode = Mode.EXACT
         self.weights = weights
-        self._gain: Array | None = None
-        self._steady_variances: Array | None = None
+        self._covariance = centred(steady.covariance, weights)
+        self.noise_factors = np.ones(model.size)
+        # The covariance is brought up to date only when it is needed.
+        self._held_updates = self._hold = 0
+        self._seconds_ahead = 0.0
+        self._full_cycles = 0
+        self._derive_steady()
+        self.gains = self._steady_gains()
+        """Those in force, unless the mode is EXACT."""
 
-    def predict(self, cycles: int = 1) -> None:
-        if cycles == 1 and self.covariance is None:
-            # On so few numbers, a direct BLAS call costs a fraction of numpy's dispatch.
-            (phase, frequency, drift), tau = self._rows, self.model.interval
-            count = len(phase)
-            daxpy(frequency, phase, count, tau)
-            daxpy(drift, phase, count, tau * tau / 2)
-            daxpy(drift, frequency, count, tau)
-        else:
-            self.advance(cycles * self.model.interval)
+    # --- Reading it
 
-    def advance(self, seconds: float) -> None:
-        """Predict over any span, with the covariance."""
-        step, size = transition(seconds), self.model.size
-        step.dot(self.state, self.state)
-        rows = step @ self.open_covariance().reshape(3, -1)
-        covariance = (step @ rows.reshape(-1, 3, size)).reshape(3, size + 1, 3, size)
-        usual = seconds == self.model.interval
-        noise = self._step_noise if usual else process_noise(self.model.levels, seconds)
-        covariance[:, self._each, :, self._each] += (noise * self.noise_factors**2).T
-        self.covariance = recentre_covariance(covariance, self.weights)
+    @property
+    def course(self) -> Array:
+        """Each clock's phase, frequency and drift, less the scale's. Valid until the next change."""
+        return self.model.course @ self.clocks if self.model.states.decays else self.clocks
 
-    def leave_steady(self) -> None:
-        """Between a steady prediction and its update: form the prior covariance that it skipped."""
-        if self.covariance is None:
-            predicted = self.state.copy()
-            self.advance(self.model.interval)
-            self.state[:] = predicted
+    @property
+    def ready(self) -> bool:
+        """`update_quickly` would do for a cycle with every reading."""
+        return self.mode is Mode.STEADY or (self.mode is Mode.HELD and self._held_updates < self._hold)
 
-    def open_covariance(self) -> Array:
-        """Between cycles: the covariance to change in place. The filter is time-varying from here."""
-        if self.covariance is None:
-            self.covariance = recentre_covariance(self.steady.covariance.copy(), self.weights)
-        return self.covariance
+    def variances(self) -> Array:
+        """Of `course`. While gains are held they date from the last refresh, and so err on the safe side."""
+        if self.mode is Mode.STEADY:
+            return self.steady_variances
+        return course_variances(self._covariance, self.model.course)
+
+    def drift_covariance(self) -> Array:
+        return self._covariance[DRIFT, :-1, DRIFT, :-1]
+
+    def phase_covariance(self) -> Array:
+        """Of the predicted phases, between `predict` and an update."""
+        return phases_of(self._open())
+
+    def forecast(self, seconds: float) -> tuple[Array, Array]:
+        """The course, and the covariance of the phases, that `predict(seconds)` would give."""
+        covariance = self._predicted(self._caught_up(), seconds) if seconds > 0 else self._caught_up()
+        return self.model.course @ self.model.states.transition(seconds) @ self.clocks, phases_of(covariance)
 
     def innovations(self, readings: Array) -> Array:
         """Free-running readings, one per measurement, less their prediction."""
-        return dgemv(-1.0, self._pairs, self.phases, 1.0, readings)
+        return np.asarray(readings - self.model.pairs.dot(self.phases))
 
-    def update_steady(self, innovations: Array) -> None:
-        """Theorem 1, for a full set of readings."""
-        if self._gain is None:
-            self._gain = np.asfortranarray(
-                self.steady.reading_gain(self.weights).reshape(len(self._flat), -1)
-            )
-        dgemv(1.0, self._gain, innovations, 1.0, self._flat, 0, 1, 0, 1, 0, 1)  # adds in place
+    # --- The cycle
 
-    def update(self, clocks: Indices, residuals: Array, reading_covariance: Array) -> None:
-        """Lemma 1, for measured phases of `clocks` less their prediction, up to a common constant."""
-        covariance, size = self.open_covariance(), self.model.size
-        total = covariance[PHASE, :-1, PHASE] + reading_covariance
-        reference, others = quietest(clocks, total)
-        lower = np.linalg.cholesky(against(total, others, reference))
-        columns = covariance[:, :, PHASE].reshape(-1, size)
-        stacked = np.concatenate([columns, residuals[None]])
-        whitened = dtrsm(1.0, lower, (stacked[:, others] - stacked[:, reference, None]).T, lower=1).T
-        rows = whitened[:-1].reshape(3, size + 1, -1)
-        covariance -= (whitened[:-1] @ rows[:, :-1].reshape(3 * size, -1).T).reshape(covariance.shape)
-        observable = covariance[:, :-1]
-        observable[:] = (observable + observable.transpose(2, 3, 0, 1)) / 2
-        self.shift(rows @ whitened[-1])
+    def predict(self, seconds: float) -> None:
+        model = self.model
+        step = model.step if seconds == model.interval else model.states.transition(seconds)
+        self.state[...] = step.dot(self.state)
+        self._seconds_ahead += seconds
+
+    def update_quickly(self, innovations: Array) -> None:
+        """For a full set of readings one interval after the last, when the filter is `ready`."""
+        self._flat += self.gains.per_reading.dot(innovations)
+        self._seconds_ahead = 0.0
+        self._held_updates += 1
+        self._full_cycles += 1
+
+    def update(self, residuals: Array, readings: Array, heeded: Mask, unheeded: Mask) -> None:
+        """Lemma 1, for measured phases less their prediction, up to a common constant.
+
+        The `unheeded` clocks are estimated, but nothing else learns from them.
+        """
+        update = updated(self._open(), readings, heeded, unheeded, self.model.present)
+        self._covariance = update.covariance
+        self.shift(update.gain @ (residuals - residuals[heeded.argmax()]))
+
+    def conclude(self, full: bool) -> None:
+        """After `update`. If the cycle was `full`, with every clock heeded, fix gains for the next ones."""
+        self._full_cycles = self._full_cycles + 1 if full else 0
+        if not full or (self.noise_factors != 1).any():
+            return
+        if self._has_converged():
+            self.take_steady_gains()
+        elif self._full_cycles >= thresholds.FIRST_HOLD and self.state.size <= thresholds.MOST_STATES_HELD:
+            self.gains, self.mode = self._next_gains(), Mode.HELD
+            self._hold = min(self._full_cycles // thresholds.HOLD_SHARE, thresholds.LONGEST_HOLD)
+
+    def take_steady_gains(self) -> None:
+        self._covariance, self._seconds_ahead = centred(self.steady.covariance, self.weights), 0.0
+        self.gains, self.mode = self._steady_gains(), Mode.STEADY
+
+    # --- What is known of single clocks
 
     def shift(self, change: Array) -> None:
         """Add to the state, keeping the weighted mean of the clocks as it is."""
         self.state += recentre(change[:, :, None], self.weights)[:, :, 0]
 
-    def move_scale(self, change: Array) -> None:
-        """Add to the scale's phase, frequency and drift."""
-        self.clocks -= change[:, None]
-        self.state[:, -1] += change
+    def correct(self, changes: Array) -> None:
+        """`shift`, by a change in each clock's phase, frequency and drift."""
+        change = np.zeros_like(self.state)
+        change[: len(COURSE), :-1] = changes
+        self.shift(change)
 
     def widen(self, clock: int, error: Array) -> None:
         """Admit an independent error in one clock, of this size in phase, frequency and drift."""
-        self.open_covariance()[:, clock, :, clock] += np.outer(error, error)
+        self._open()[: len(COURSE), clock, : len(COURSE), clock] += np.outer(error, error)
+        self._full_cycles = 0
 
     def forget(self, clocks: Mask) -> None:
         """Drop the phase and frequency errors of clocks that are about to be learnt afresh."""
-        covariance, lost = self.open_covariance(), np.flatnonzero(clocks)
+        covariance, lost = self._open(), np.flatnonzero(clocks)
         covariance[:DRIFT, lost] = covariance[:, :, :DRIFT, lost] = 0.0
 
-    def steady_variances(self) -> Array:
-        """Of each clock's phase, frequency and drift less the scale's, once the filter has converged."""
-        if self._steady_variances is None:
-            self._steady_variances = _centred_variances(self.steady.covariance, self.weights)
-        return self._steady_variances
+    def reset_covariance(self) -> None:
+        """To the steady one, from which every clock is then to be learnt afresh."""
+        self.take_steady_gains()
+        self._open()
 
-    def variances(self) -> Array:
-        """The same, as they are now."""
-        if self.covariance is None:
-            return self.steady_variances()
-        return _centred_variances(self.covariance, self.weights)
+    def set_noise_factors(self, factors: Array) -> None:
+        """By how much each clock is taken to be noisier than the model says."""
+        if (factors != self.noise_factors).any():
+            self._open()
+            self.noise_factors[:] = factors
 
-    def settle(self) -> None:
-        """After an update with every reading: go over to the steady gains if that costs next to nothing."""
-        self._updates += 1
-        # The longer it has taken, the less often it is worth asking.
-        if self.covariance is None or self._updates % min(1 + self._updates // 16, 64):
+    # --- For the scale's owner alone
+
+    def reweight(self, weights: Array) -> None:
+        self._covariance, self.weights = centred(self._open(), weights), weights
+        self._derive_steady()
+
+    def move_scale(self, change: Array) -> None:
+        """Add to the scale's phase, frequency and drift."""
+        self.clocks[: len(COURSE)] -= change[:, None]
+        self.state[: len(COURSE), -1] += change
+
+    def redefine(self, changes: Array) -> None:
+        """Add to each clock's phase, frequency and drift, since what counts as the clock has changed."""
+        self.clocks[: len(COURSE)] += changes
+
+    # --- Saving
+
+    def save(self) -> Data:
+        return {
+            "states": list(self.model.states.names),
+            "state": self.state,
+            "covariance": self._covariance,
+            "present": self.model.present,
+            "weights": self.weights,
+            "noise_factors": self.noise_factors,
+            "mode": self.mode,
+            "counts": [self._held_updates, self._hold, self._full_cycles],
+            "seconds_ahead": self._seconds_ahead,
+        }
+
+    def restore(self, saved: Saved) -> None:
+        if not len(saved.clocks.here):
             return
-        if (self.noise_factors != 1).any():
+        weights = np.zeros(self.model.size)
+        saved.fill({"weights": weights})
+        saved.fill({"noise_factors": self.noise_factors}, saved.alike)
+        self._seconds_ahead = saved["seconds_ahead"]
+        if saved.same_model:
+            self.weights, self.mode = weights, Mode(saved["mode"])
+            self.state[...], self._covariance = saved["state"], np.array(saved["covariance"])
+            self._held_updates, self._hold, self._full_cycles = saved["counts"]
+            self._derive_steady()
+            self.gains = self._next_gains() if self.mode is Mode.HELD else self._steady_gains()
+        else:
+            weights = weights if weights.any() else saved.clocks.mask(self.model.size).astype(float)
+            self.weights = weights / weights.sum()
+            self._derive_steady()
+            self._carry_over(saved)
+
+    def _carry_over(self, saved: Saved) -> None:
+        """Take what still holds under another model, by clock and by state."""
+        model, states = self.model, Match.of(self.model.states.names, saved["states"])
+        here, there = np.append(saved.clocks.here, -1), np.append(saved.clocks.there, -1)
+        state, before = np.array(saved["state"]), np.zeros_like(model.present)
+        before[np.ix_(states.here, here[:-1])] = np.asarray(saved["present"])[
+            np.ix_(states.there, there[:-1])
+        ]
+        # A flicker term that is dropped was part of the clock's frequency.
+        state[FREQUENCY] += np.delete(state, states.there, axis=0).sum(axis=0)
+        self.state[np.ix_(states.here, here)] = state[np.ix_(states.there, there)]
+        covariance = self._covariance
+        if Mode(saved["mode"]) is not Mode.STEADY:
+            stored = np.asarray(saved["covariance"])[np.ix_(states.there, there, states.there, there)]
+            covariance[states.here] = covariance[:, :, states.here] = 0.0
+            covariance[np.ix_(states.here, here, states.here, here)] = stored
+        kept = saved.clocks.mask(model.size)
+        self.clocks[DRIFT:, ~kept] = -self.state[DRIFT:, -1:]
+        for clock in np.flatnonzero(model.masers & kept & ~before[DRIFT]):
+            covariance[DRIFT, clock, DRIFT, clock] += thresholds.NEW_DRIFT**2
+        for row in range(DRIFT, model.states.size):
+            self._share_absent(row, ~model.present[row] & (before[row] | ~kept))
+        self._covariance = centred(covariance, self.weights)
+
+    def _share_absent(self, row: int, fresh: Mask) -> None:
+        """Clocks that lack a state all have the same one against the scale, with the same error."""
+        if not fresh.any():
             return
-        steady, tau = self.steady_variances(), self.model.interval
+        covariance, known = self._covariance, ~self.model.present[row] & ~fresh
+        source, clocks = int((known if known.any() else fresh).argmax()), np.flatnonzero(fresh)
+        if row == DRIFT and not known.any():
+            covariance[DRIFT, source, DRIFT, source] += thresholds.NEW_DRIFT**2
+        if row != DRIFT:
+            self.clocks[FREQUENCY, clocks] += self.clocks[row, clocks] - self.clocks[row, source]
+        self.clocks[row, clocks] = self.clocks[row, source]
+        covariance[row, clocks] = covariance[row, source]
+        covariance[:, :, row, clocks] = covariance[:, :, row, [source]]
+
+    # --- The covariance
+
+    def _open(self) -> Array:
+        """The covariance as it is now, to change in place. The filter is exact from here."""
+        covariance = self._caught_up()
+        if self._seconds_ahead > 0:
+            covariance = self._predicted(covariance, self._seconds_ahead)
+        self._covariance, self.mode = covariance, Mode.EXACT
+        self._held_updates, self._seconds_ahead = 0, 0.0
+        return covariance
+
+    def _caught_up(self) -> Array:
+        """As it was after the last update."""
+        if self.mode is not Mode.HELD:
+            return self._covariance
+        model = self.model
+        noise = self._predicted(np.zeros_like(self._covariance), model.interval)
+        inputs = self.gains.per_clock, model.step, noise, self.steady.network.covariance, self._held_updates
+        return centred(after_held_gain(self._covariance, *inputs), self.weights)
+
+    def _predicted(self, covariance: Array, seconds: float) -> Array:
+        model = self.model
+        step, noise = model.step, model.step_noise
+        if seconds != model.interval:
+            step, noise = model.states.transition(seconds), model.states.noise(model.levels, seconds)
+        return predicted(covariance, step, noise * self.noise_factors**2, self.weights)
+
+    def _derive_steady(self) -> None:
+        covariance = centred(self.steady.covariance, self.weights)
+        self.steady_variances = course_variances(covariance, self.model.course)
+        """What `variances` converges to."""
+
+    def _steady_gains(self) -> Gains:
+        steady = self.steady
+        return self._gains(steady.centred_gain(self.weights) @ steady.differences, steady.precision)
+
+    def _next_gains(self) -> Gains:
+        prior, readings = (
+            self._predicted(self._covariance, self.model.interval),
+            self.steady.network.covariance,
+        )
+        everyone = np.ones(self.model.size, bool)
+        gain = updated(prior, readings, everyone, ~everyone, self.model.present).gain
+        precision = consistency.precision(phases_of(prior) + readings, everyone)
+        return self._gains(recentre(gain, self.weights), precision)
+
+    def _gains(self, per_clock: Array, precision: Array) -> Gains:
+        solution = self.steady.network.solution
+        per_reading = (per_clock @ solution).reshape(self.state.size, -1)
+        scoring = consistency.scoring(precision) @ solution
+        return Gains(per_clock, per_reading, scoring, precision.diagonal() ** -0.5)
+
+    def _has_converged(self) -> bool:
+        steady, tau, steps = self.steady_variances, self.model.interval, self.model.step_variances
         excess = np.maximum(self.variances() - steady, 0)
-        innovation = self.model.step_variances + self.model.step_variances.min() + steady[PHASE]
+        innovation = steps + steps.min() + steady[PHASE]
         # An error in drift grows into one of frequency for as long as the filter remembers.
         memory = np.maximum(innovation / (tau * steady[FREQUENCY] + 1e-15 * innovation), tau)
         cost = excess[PHASE] + tau**2 * (excess[FREQUENCY] + memory**2 * excess[DRIFT])
-        if (cost < _NEGLIGIBLE_COST * innovation).all():
-            self.covariance, self._updates = None, 0
-
-
-def quietest(clocks: Indices, covariance: Array) -> tuple[int, Indices]:
-    """The best known of `clocks`, and the rest. Differences against it keep matrices well conditioned."""
-    best = covariance.diagonal()[clocks].argmin()
-    return int(clocks[best]), clocks[clocks != clocks[best]]
-
-
-def _centred_variances(covariance: Array, weights: Array) -> Array:
-    blocks = np.einsum("aiaj->aij", covariance[:, :-1])
-    with_mean = blocks @ weights
-    variances = np.einsum("aii->ai", blocks) - 2 * with_mean + (with_mean @ weights)[:, None]
-    return np.asarray(np.maximum(variances, 0))
+        return bool((cost < thresholds.NEGLIGIBLE_COST * innovation).all())

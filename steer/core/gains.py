@@ -1,17 +1,19 @@
 """Theorem 1: the steady state of the transformed Kalman filter.
 
-Covariances are held as [state, row, state, clock]. The rows are the clocks, each less the scale, and then
-the scale itself, so the array is the paper's P_oo stacked on its P_obar,o. P_obar,obar, the block that
-diverges, is never formed. Gains are [state, row, column] with the same rows.
+Covariances are as in `steer.core.covariance`. Gains are [state, row, column] with the same rows.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 
-from steer.core.model import DRIFT, PHASE, Array, Indices, Model, process_noise, transition
+from steer.core.arrays import Array, Indices
+from steer.core.covariance import recentre
+from steer.core.model import Model
 from steer.core.pairs import Network, against, whole_network
+from steer.core.states import COURSE, DRIFT, FLICKER, PHASE, RUN, WALK
 
 _MAX_DOUBLINGS = 90
 _MAX_RESIDUAL = 1e-7
@@ -43,6 +45,16 @@ class SteadyState:
         identity = np.eye(len(self.others) + 1)
         return np.asarray(identity[self.others] - identity[self.reference])
 
+    @cached_property
+    def precision(self) -> Array:
+        """The inverse covariance of the innovations, in per-clock form."""
+        return np.asarray(self.differences.T @ np.linalg.solve(self.innovation_covariance, self.differences))
+
+    @cached_property
+    def sigmas(self) -> Array:
+        """The standard deviation of each clock's departure from what the others imply."""
+        return np.asarray(self.precision.diagonal() ** -0.5)
+
     def centred_gain(self, weights: Array) -> Array:
         """L*_o in per-clock form, with L*_obar as the last row of each state."""
         return recentre(self.gain.copy(), weights)
@@ -57,39 +69,23 @@ class SteadyState:
         return np.asarray(np.sort(-interval / np.log(radii))[::-1])
 
 
-def recentre(rows: Array, weights: Array) -> Array:
-    """Move the weighted mean of the clocks' rows into the scale's row, in place."""
-    mean = weights @ rows[:, :-1]
-    rows[:, :-1] -= mean[:, None]
-    rows[:, -1] += mean
-    return rows
-
-
-def recentre_covariance(covariance: Array, weights: Array) -> Array:
-    """`recentre` on both sides of a covariance, in place."""
-    covariance -= (covariance @ weights)[..., None]
-    recentre(covariance.reshape(3, len(weights) + 1, -1), weights)
-    return covariance
-
-
 def steady_state(model: Model) -> SteadyState:
     """Solve the Riccati and cross-covariance equations, and check the answer."""
-    size, tau = model.size, model.interval
+    size, states = model.size, model.states.size
     reference = int(model.step_variances.argmin())
     others = np.delete(np.arange(size), reference)
     network = whole_network(model.pairs, model.reading_sigmas)
     reading = against(network.covariance, others, reference)
 
     # Masers alone have a third unobservable state, their common drift.
-    hidden = 3 if model.masers.all() else 2
-    drifts = others if hidden == 3 else np.flatnonzero(model.masers)
-    kept = np.concatenate([others, size + others, 2 * size + drifts])
+    hidden = len(COURSE) if model.masers.all() else DRIFT
     own = reference + size * np.arange(hidden)
-    select = np.eye(3 * size)[kept]
+    kept = np.setdiff1d(np.flatnonzero(model.present), own)
+    select = np.eye(states * size)[kept]
     for state, position in enumerate(own):
         select[kept // size == state, position] = -1.0
-    dynamics = np.kron(transition(tau), np.eye(size))[:, kept]
-    noise = np.einsum("abi,ij->aibj", process_noise(model.levels, tau), np.eye(size)).reshape(3 * size, -1)
+    dynamics = np.kron(model.step, np.eye(size))[:, kept]
+    noise = np.einsum("abi,ij->aibj", model.step_noise, np.eye(size)).reshape(states * size, -1)
     noise = noise @ select.T
 
     # In SI units the states span twenty orders of magnitude, and solvers fail quietly.
@@ -114,22 +110,22 @@ def steady_state(model: Model) -> SteadyState:
     closed_loop = a.copy()
     closed_loop[:, : size - 1] -= a @ gain
     forcing = noise[own] / unit + dynamics[own] * unit @ posterior @ a.T
-    cross = _cross_covariance(transition(tau)[:hidden, :hidden], closed_loop, forcing)
+    cross = _cross_covariance(model.step[:hidden, :hidden], closed_loop, forcing)
     cross_gain = np.linalg.solve(innovation, cross[:, : size - 1].T).T
 
     rows = np.concatenate([kept + kept // size, size + (size + 1) * np.arange(hidden)])
-    covariance = np.zeros((3 * (size + 1), 3 * size))
-    covariance[np.ix_(rows, kept)] = (
-        np.vstack([posterior * unit[:, None], cross - cross_gain @ prior[: size - 1]]) * unit
-    )
-    gains = np.zeros((3 * (size + 1), size - 1))
+    columns = np.vstack([posterior * unit[:, None], cross - cross_gain @ prior[: size - 1]]) * unit
+    covariance = np.zeros((states * (size + 1),) * 2)
+    covariance[np.ix_(rows, rows[: len(kept)])] = columns
+    covariance[np.ix_(rows[: len(kept)], rows)] = columns.T
+    gains = np.zeros((states * (size + 1), size - 1))
     gains[rows] = np.vstack([gain * unit[:, None], cross_gain]) / phase_unit
     return SteadyState(
         network=network,
         reference=reference,
         others=others,
-        covariance=covariance.reshape(3, size + 1, 3, size),
-        gain=gains.reshape(3, size + 1, size - 1),
+        covariance=covariance.reshape(states, size + 1, states, size + 1),
+        gain=gains.reshape(states, size + 1, size - 1),
         innovation_covariance=innovation * np.outer(phase_unit, phase_unit),
         closed_loop=closed_loop,
         residual=residual,
@@ -138,11 +134,13 @@ def steady_state(model: Model) -> SteadyState:
 
 def _natural_units(model: Model, others: Indices, reading: Array) -> Array:
     """A rough size for the error of each state."""
-    tau, (_, walk, run) = model.interval, model.levels
+    tau, walk, run = model.interval, model.levels[WALK], model.levels[RUN]
     phase = model.step_variances.copy()
     phase[others] += reading.diagonal()
     walk = np.hypot(walk, run * tau)
-    return np.asarray(np.sqrt(np.concatenate([phase, np.sqrt(phase / tau) * walk, walk * run])))
+    flicker = [model.levels[FLICKER] ** 2] * len(model.states.decays)
+    frequency = np.sqrt(phase / tau) * walk + model.levels[FLICKER] ** 2
+    return np.asarray(np.sqrt(np.concatenate([phase, frequency, walk * run, *flicker])))
 
 
 def _double(a: Array, q: Array, r: Array) -> Array:
@@ -181,8 +179,8 @@ def _cross_covariance(hidden: Array, closed_loop: Array, forcing: Array) -> Arra
 
 def paper_gains(model: Model, steady: SteadyState, weights: Array) -> tuple[Array, Array]:
     """L*_o and L*_obar as the paper orders them. With masers alone, L*_obar has a third row: drift."""
-    gain = steady.reading_gain(weights)
+    gain = np.tensordot(model.course, steady.reading_gain(weights), 1)
     clocks, scale = gain[:, :-1], gain[:, -1]
     alone = model.masers.all()
     drifts = clocks[DRIFT] if alone else (clocks[DRIFT] + scale[DRIFT])[model.masers]
-    return np.vstack([*(model.pairs @ clocks[PHASE:DRIFT]), drifts]), scale if alone else scale[:DRIFT]
+    return np.vstack([*(model.pairs @ clocks[PHASE:DRIFT]), drifts]), scale[: len(COURSE) if alone else DRIFT]

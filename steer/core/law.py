@@ -1,25 +1,22 @@
 """Theorem 2's control law."""
 
 import numpy as np
-from scipy.linalg.blas import daxpy
 
-from steer.core.model import Array
+from steer.core.arrays import Array
 
 
-class ControlLaw:
-    """u = V+ phi, with phi = -(F x I, D x VJ) times the observable estimate, F = [gamma/tau, 1], D = tau/2.
+def feedback(gamma: float, interval: float) -> Array:
+    """-F and -D, the paper's [gamma/tau, 1] and tau/2, as one row on phase, frequency and drift."""
+    return -np.array([gamma / interval, 1.0, interval / 2])
 
-    V+ V takes the weighted mean out of a vector, and the filter's state is already less the scale, so the
-    law acts on each clock's own column.
+
+def control(outputs: Array, gains: Array, pairs: Array, v_plus: Array, weights: Array) -> Array:
+    """The step u in each clock's frequency, from the steered `outputs`' course against the scale.
+
+    phi brings the outputs together, and omega brings their weighted mean to the scale. `gains` is the row
+    that `feedback` gives, `pairs` the paper's V, and `weights` its q.
     """
-
-    def __init__(self, gamma: float, interval: float) -> None:
-        self.phase_gain = gamma / interval
-        self._feedback = -np.array([self.phase_gain, 1.0, interval / 2])
-
-    def offsets(self, clocks: Array, corrections: Array) -> Array:
-        """The running sum of u: the total frequency offset that each clock should now have.
-
-        `clocks` are the free-running estimates, and `corrections` the phase that steering has added so far.
-        """
-        return daxpy(corrections, self._feedback.dot(clocks), len(corrections), -self.phase_gain)
+    demands = gains.dot(outputs)
+    phi = pairs.dot(demands)
+    omega = weights.dot(demands)
+    return np.asarray(v_plus.dot(phi) + omega)

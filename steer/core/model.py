@@ -1,20 +1,12 @@
-"""The mixed ensemble: each clock's phase, frequency and drift, and the pairs that are measured.
-
-A caesium is a clock whose drift is exactly zero and has no noise. That is the paper's two-state model,
-and it lets every array hold three rows and a column per clock, in any order.
-"""
+"""The mixed ensemble: its clocks' noise, and the pairs that are measured."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-Mask = NDArray[np.bool_]
-Indices = NDArray[np.intp]
-
-PHASE, FREQUENCY, DRIFT = range(3)
+from steer.core.arrays import Array, Mask
+from steer.core.states import PHASE, RUN, StateLayout
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +14,7 @@ class Model:
     interval: float
     """The paper's tau, in seconds."""
     levels: Array
-    """Rows sigma1, sigma2 and sigma3."""
+    """A row for each of `states.LEVELS`, and a column per clock."""
     pairs: Array
     """The paper's V."""
     reading_sigmas: Array
@@ -33,24 +25,38 @@ class Model:
         return int(self.levels.shape[1])
 
     @cached_property
+    def states(self) -> StateLayout:
+        return StateLayout.of(self.levels, self.interval)
+
+    @cached_property
+    def present(self) -> Mask:
+        """Which states each clock has."""
+        return self.states.present(self.levels)
+
+    @cached_property
     def masers(self) -> Mask:
-        return np.asarray(self.levels[DRIFT] > 0)
+        return np.asarray(self.levels[RUN] > 0)
+
+    @cached_property
+    def step(self) -> Array:
+        """One clock's transition over an interval."""
+        return self.states.transition(self.interval)
+
+    @cached_property
+    def step_noise(self) -> Array:
+        """Q over an interval, as [state, state, clock]."""
+        return self.states.noise(self.levels, self.interval)
 
     @cached_property
     def step_variances(self) -> Array:
         """The variance that each clock's phase gains in one interval."""
-        return np.asarray(process_noise(self.levels, self.interval)[PHASE, PHASE])
+        return np.asarray(self.step_noise[PHASE, PHASE])
 
+    @cached_property
+    def course(self) -> Array:
+        """From a clock's states to its phase, frequency and drift."""
+        return self.states.course(self.interval)
 
-def transition(seconds: float) -> Array:
-    """What the passing of time does to one clock's phase, frequency and drift."""
-    return np.array([[1.0, seconds, seconds**2 / 2], [0.0, 1.0, seconds], [0.0, 0.0, 1.0]])
-
-
-def process_noise(levels: Array, seconds: float) -> Array:
-    """The paper's exact Q over `seconds`, as [state, state, clock]."""
-    t = float(seconds)
-    white = [[t, 0, 0], [0, 0, 0], [0, 0, 0]]
-    walk = [[t**3 / 3, t**2 / 2, 0], [t**2 / 2, t, 0], [0, 0, 0]]
-    run = [[t**5 / 20, t**4 / 8, t**3 / 6], [t**4 / 8, t**3 / 3, t**2 / 2], [t**3 / 6, t**2 / 2, t]]
-    return np.asarray(np.array([white, walk, run]).transpose(1, 2, 0) @ levels**2)
+    def wander(self, seconds: float) -> Array:
+        """The variance that each clock's phase gains in `seconds`."""
+        return np.asarray(self.states.noise(self.levels, seconds)[PHASE, PHASE])

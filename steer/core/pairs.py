@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steer.core.model import Array, Indices, Mask
+from steer.core.arrays import Array, Indices, Mask
 
 
 def pair_matrix(size: int, pairs: list[tuple[int, int]]) -> Array:
@@ -77,10 +77,9 @@ def whole_network(pairs: Array, sigmas: Array) -> Network:
     return solve_network(pairs, sigmas, np.ones(len(pairs), bool), np.ones(pairs.shape[1]))
 
 
-def generalised_inverse(pairs: Array, sigmas: Array, weights: Array) -> Array:
+def generalised_inverse(network: Network, weights: Array) -> Array:
     """The paper's V+: q'V+ = 0, and V V+ = I, or the least-squares projection where pairs are redundant."""
-    solution = whole_network(pairs, sigmas).solution
-    return np.asarray(solution - weights @ solution)
+    return np.asarray(network.solution - weights @ network.solution)
 
 
 def against(covariance: Array, clocks: Indices, reference: int) -> Array:

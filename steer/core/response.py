@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from steer.core.arrays import Array
 from steer.core.gains import SteadyState
-from steer.core.model import PHASE, Array, Model
+from steer.core.model import Model
 from steer.core.pairs import against
 from steer.core.stability import design_factors, hadamard_rule, sampled_spectra
+from steer.core.states import COURSE, PHASE
 
 Complex = NDArray[np.complex128]
 
@@ -32,7 +34,7 @@ class CommonInput:
 
     @classmethod
     def none(cls, size: int) -> "CommonInput":
-        return cls(np.zeros((3, size - 1)), np.zeros(0), np.zeros((0, size - 1)))
+        return cls(np.zeros((len(COURSE), size - 1)), np.zeros(0), np.zeros((0, size - 1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +108,7 @@ class Response:
 
     def scale(self, point: Point, common: CommonInput) -> Complex:
         """The scale's response to those noises."""
-        integrated = (self._ahead(point.integrator) + np.array([1, 0, 0])) @ common.integrated
+        integrated = (self._ahead(point.integrator)[: len(COURSE)] + np.array([1, 0, 0])) @ common.integrated
         response = self.sources(point, integrated + self.leak(point, common.retention) @ common.leaky)
         response[: self.model.size] += self.weights * np.sqrt(point.spectra)
         return response
@@ -119,6 +121,14 @@ class Response:
             clocks[steady.others] - clocks[steady.reference] + self._reading @ response[size:].conj()
         )
         return np.asarray(point.whitening @ differences)
+
+    def shares(self, common: CommonInput) -> Array:
+        """The most that the scale follows each clock, at any frequency."""
+        size = self.model.size
+        followed = [
+            np.abs(self.scale(point, common)[:size]) / np.sqrt(point.spectra) for point in self.points()
+        ]
+        return np.asarray(np.max(followed, axis=0))
 
     def outputs(self, common: CommonInput, gamma: float) -> tuple[Array, Array]:
         """Each steered clock's Hadamard deviation as [tau, clock], and its rms offset from the scale."""
@@ -140,6 +150,8 @@ class Response:
         return np.sqrt(quadrature @ np.array(own)), np.sqrt(variance)
 
     def _ahead(self, integrator: complex) -> Complex:
-        """From a step in phase, frequency or drift to the phase that is predicted from it."""
+        """From a step in each state to the phase that is predicted from it."""
         tau, d = self.model.interval, integrator
-        return np.array([d, tau * (d + d**2), tau**2 * (d / 2 + 1.5 * d**2 + d**3)])
+        step, flicker = self.model.step, slice(len(COURSE), None)
+        decaying = step[PHASE, flicker] * d * (1 + d) / (1 + (1 - step.diagonal()[flicker]) * d)
+        return np.array([d, tau * (d + d**2), tau**2 * (d / 2 + 1.5 * d**2 + d**3), *decaying])

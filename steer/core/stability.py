@@ -3,8 +3,10 @@
 import math
 
 import numpy as np
+import scipy.special
 
-from steer.core.model import Array
+from steer.core.arrays import Array
+from steer.core.states import FLICKER, FLICKER_DENSITY
 
 # Past this many radians the Hadamard kernel (2 sin(x/2))^6 is replaced by its mean, 20.
 _RESOLVED = 80 * math.pi
@@ -22,7 +24,8 @@ def design_factors(interval: float) -> list[int]:
 
 def clock_deviations(levels: Array, taus: Array) -> Array:
     """Each free-running clock, as [tau, clock]."""
-    return np.asarray(np.sqrt(np.stack([1 / taus, taus / 6, 11 * taus**3 / 120], axis=1) @ levels**2))
+    shapes = np.stack([1 / taus, taus / 6, 11 * taus**3 / 120, np.ones(len(taus))], axis=1)
+    return np.asarray(np.sqrt(shapes @ levels**2))
 
 
 def scale_deviation(levels: Array, weights: Array, taus: Array) -> Array:
@@ -36,7 +39,10 @@ def limit_deviation(levels: Array, taus: Array) -> Array:
     variances = []
     for tau in taus:
         inverse_square = (tau / angles) ** 2
-        spectra = np.stack([inverse_square, inverse_square**2, inverse_square**3], axis=1) @ levels**2
+        flicker = math.pi * FLICKER_DENSITY * inverse_square**1.5
+        spectra = (
+            np.stack([inverse_square, inverse_square**2, inverse_square**3, flicker], axis=1) @ levels**2
+        )
         variances.append(kernel @ (1 / (1 / spectra).sum(axis=1)) / tau**3)
     return np.sqrt(variances)
 
@@ -45,6 +51,9 @@ def sampled_spectra(levels: Array, interval: float, angles: Array) -> Array:
     """Each clock's phase spectrum as [angle, clock], at `angles` radians per cycle. Exact for the model."""
     s = (2 * np.sin(angles / 2)) ** 2
     shapes = [interval / s, interval**3 * (1 - s / 6) / s**2, interval**5 * (1 - s / 4 + s**2 / 120) / s**3]
+    if len(levels) > FLICKER:
+        aliases = sum(scipy.special.zeta(3, each) for each in (angles / math.tau, 1 - angles / math.tau))
+        shapes.append(math.pi * FLICKER_DENSITY * interval**2 * aliases / math.tau**3)
     return np.asarray(np.stack(shapes, axis=1) @ levels**2)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from steer.core.model import Array
+from steer.core.arrays import Array
 from steer.plugin import Fault
 from steer.plugin.discovery import discover
 from steer.plugin.emulator import Pulse

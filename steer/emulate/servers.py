@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from steer.core.model import Array
+from steer.core.arrays import Array
 from steer.emulate.laboratory import Laboratory, Wiring
 from steer.errors import InputError
 from steer.plugin.server import EmulatorServer

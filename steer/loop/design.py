@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from steer.core import stability
+from steer.core.arrays import Array
 from steer.core.balance import Balance, design_balance
 from steer.core.gains import DesignError, paper_gains, steady_state
-from steer.core.model import Array, Mask
 from steer.core.pairs import generalised_inverse
 from steer.core.response import CommonInput, Response
-from steer.core.weights import capped, long_weights, short_weights, weights_at
+from steer.core.weights import Weighting, capped, long_weights, short_weights, weights_at
 from steer.errors import InputError
 from steer.site.resolved import Site
 
@@ -28,15 +28,10 @@ class Design:
                 "check the units of the noise levels and of the interval"
             ) from error
         self._cap = site.file.control.max_weight or 1.0
-        self._shares = self._mode_shares()
-        self.weights = capped(self._shares, self._cap)
+        self.weighting = Weighting(self._mode_shares(), short_weights(self.model.levels), self._cap)
+        self.weights = self.weighting.among(np.ones(self.model.size, bool))
         self.balanced = site.file.control.weights == "balanced"
         self.taus = self.model.interval * np.array(stability.design_factors(self.model.interval), dtype=float)
-
-    def weights_among(self, voters: Mask, noise_factors: Array) -> Array:
-        """The weights when only `voters` count, and each is so much noisier than declared."""
-        shares = self._shares if self._shares[voters].any() else short_weights(self.model.levels)
-        return capped(shares * voters / noise_factors**2, self._cap)
 
     @cached_property
     def balance(self) -> Balance:
@@ -60,7 +55,8 @@ class Design:
         model, names, control = self.model, self.site.clocks, self.site.file.control
         observable, unobservable = paper_gains(model, self.steady, self.weights)
         common = self.balance.common if self.balanced else CommonInput.none(model.size)
-        outputs, offsets = Response(model, self.steady, self.weights).outputs(common, control.gamma)
+        response = Response(model, self.steady, self.weights)
+        outputs, offsets = response.outputs(common, control.gamma)
 
         def by_clock(values: Array) -> dict[str, Any]:
             return dict(zip(names, values.T.tolist(), strict=True))
@@ -70,7 +66,8 @@ class Design:
             "interval": model.interval,
             "gamma": control.gamma,
             "weights": by_clock(self.weights),
-            "v_plus": generalised_inverse(model.pairs, model.reading_sigmas, self.weights).tolist(),
+            "shares": by_clock(response.shares(common) if self.balanced else self.weights),
+            "v_plus": generalised_inverse(self.steady.network, self.weights).tolist(),
             "gain_observable": observable.tolist(),
             "gain_unobservable": unobservable[:2].tolist(),
             "gain_unobservable_drift": unobservable[2].tolist() if len(unobservable) > 2 else None,

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from steer.core.model import FREQUENCY
+from steer.core.states import FREQUENCY
 from steer.errors import InputError
+from steer.events import Event
 from steer.loop.cycle import Loop
-from steer.loop.events import Event
 from steer.site.validation import suggest
+from steer.thresholds import LARGEST_OFFSET
 
 
 def obey(loop: Loop, order: str, argument: Any, user: str) -> str:
@@ -21,67 +22,76 @@ def obey(loop: Loop, order: str, argument: Any, user: str) -> str:
     try:
         done = _ORDERS[order](loop, argument)
     except InputError as error:
-        loop.log.pending.append(Event(loop.log.t, "operator", asked, f"refused: {error}", clock, user=user))
+        loop.log.note(Event(loop.log.t, "operator", asked, f"refused: {error}", clock, user=user))
         raise
-    loop.log.pending.append(Event(loop.log.t, "operator", asked, done, clock, user=user))
+    loop.log.note(Event(loop.log.t, "operator", asked, done, clock, user=user))
     return done
 
 
 def _hold(loop: Loop, _: Any) -> str:
-    loop.held = True
+    loop.commander.hold(parking=loop.nobody)
     return "holding: every offset stays as it is"
 
 
+def _coast(loop: Loop, _: Any) -> str:
+    loop.commander.hold(parking=~(loop.site.layout.actuated & loop.observe))
+    if loop.observe:
+        return "holding; the service only observes, so no actuator is changed"
+    return "coasting: each offset goes to where it holds its output's frequency, and stays there"
+
+
 def _resume(loop: Loop, _: Any) -> str:
-    if loop.held:
-        loop.steering.ease_in(loop.site.file.screening.probation)
-    loop.held = False
-    return "steering"
+    loop.commander.resume()
+    return "no longer held; the service only observes" if loop.observe else "steering"
 
 
 def _exclude(loop: Loop, name: Any) -> str:
-    clock, members = _find(loop, name), loop.tracker.members
+    clock, members = _find(loop, name), loop.members
     others = ~members.excluded & (np.arange(len(members.excluded)) != clock)
     if not others.any() or (members.member[clock] and not (others & members.verified).any()):
         raise InputError(f"{name} is the last clock that can carry the scale")
-    loop.tracker.set_excluded(clock, True)
+    loop.estimator.set_excluded(clock, True)
     return f"{name} has no weight; it is still steered"
 
 
 def _include(loop: Loop, name: Any) -> str:
-    if not loop.tracker.members.excluded[clock := _find(loop, name)]:
+    if not loop.members.excluded[clock := _find(loop, name)]:
         return f"{name} was not excluded"
-    loop.tracker.set_excluded(clock, False)
+    loop.estimator.set_excluded(clock, False)
     return f"{name} gets its weight back after probation"
 
 
 def _clear(loop: Loop, name: Any) -> str:
-    asked = range(len(loop.site.clocks)) if name is None else [_find(loop, name)]
-    if not (tripped := [clock for clock in asked if loop.trips.tripped[clock]]):
-        return "no trip to clear"
-    for clock in tripped:
-        loop.trips.clear(clock)
-    return "steering " + ", ".join(loop.site.clocks[clock] for clock in tripped) + " again"
+    asked = list(range(len(loop.site.clocks))) if name is None else [_find(loop, name)]
+    if tripped := [clock for clock in asked if loop.trips.tripped[clock]]:
+        for clock in tripped:
+            loop.guard.clear(clock)
+        loop.effect.clear()
+        return "cleared the trip of " + ", ".join(loop.site.clocks[clock] for clock in tripped)
+    if name is not None and loop.ledger.doubt[asked[0]]:
+        loop.ledger.vouch(asked[0])
+        return f"the unmeasured output of {name} is taken to be where its offset in status says"
+    return "no trip to clear"
 
 
 def _offset(loop: Loop, offset: Any) -> str:
     if isinstance(offset, bool) or not isinstance(offset, int | float) or not math.isfinite(offset):
         raise InputError(f"{offset!r} is not a fractional frequency")
-    limits = np.minimum(loop.steering.limiter.max_offset, loop.site.file.limits.max_offset or math.inf)
-    if abs(offset) > (limit := limits.min() if np.isfinite(limits.min()) else _LARGEST_OFFSET):
+    limits = np.minimum(loop.limiter.max_offset, loop.site.file.limits.max_offset or math.inf)
+    if abs(offset) > (limit := limits.min() if np.isfinite(limits.min()) else LARGEST_OFFSET):
         raise InputError(f"{offset:g} is beyond max_offset, {limit:g}")
-    now = -loop.filter.clocks[FREQUENCY]
-    then = now + offset - loop.scale_offset
+    now, in_force = -loop.filter.course[FREQUENCY], loop.offset.in_force
+    then = now + offset - in_force
     for clock in np.flatnonzero((np.abs(then) > limits) & (np.abs(then) > np.abs(now))):
         name = loop.site.clocks[clock]
         raise InputError(f"{name} would need {then[clock]:.3g}, beyond its max_offset, {limits[clock]:g}")
-    loop.scale_target = float(offset)
+    loop.offset.aim(float(offset))
     wait = (
         " once steering is resumed"
-        if loop.held
-        else " once it has left align_to" * loop.tracker.origin.aligning
+        if loop.commander.held
+        else " once it has left align_to" * loop.origin.tied
     )
-    return f"the scale's frequency offset goes from {loop.scale_offset:g} to {offset:g}{wait}"
+    return f"the scale's frequency offset goes from {in_force:g} to {offset:g}{wait}"
 
 
 def _find(loop: Loop, name: Any) -> int:
@@ -90,10 +100,9 @@ def _find(loop: Loop, name: Any) -> int:
     return loop.site.clocks.index(name)
 
 
-# Where no clock has a limit: no laboratory is this far from UTC, so more is a slip of the hand.
-_LARGEST_OFFSET = 1e-9
 _ORDERS = {
     "hold": _hold,
+    "coast": _coast,
     "resume": _resume,
     "exclude": _exclude,
     "include": _include,

@@ -47,6 +47,8 @@ class Frame:
     absent: bool = False
     """There is such a placeholder in this frame."""
     notices: Sequence[Notice] = ()
+    claimed: bool = False
+    """Only the system clock vouches for `elapsed`, as after a reboot. The loop checks it by the readings."""
 
 
 @dataclass(slots=True)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
+from steer.core.arrays import Array
 from steer.core.fit.ensemble import LEAST_TERMS, WILDEST, ClockFit, LeftOut, Unfit, fit_ensemble
 from steer.core.fit.levels import SIGMA1, SIGMA2, SIGMA3, Level
 from steer.core.fit.readings import Star, reading_star
 from steer.core.fit.weights import proposed_weights
-from steer.core.model import Array
 from steer.errors import InputError
 from steer.records.names import listed
 from steer.records.reader import Record

@@ -12,11 +12,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator
 
 from steer.core import stability
+from steer.core.arrays import Array
 from steer.core.deviation import confidence_interval
-from steer.core.model import Array
 from steer.core.weights import long_weights, short_weights
+from steer.events import ROUTINE_KINDS
 from steer.loop.design import Design
-from steer.loop.events import ROUTINE_KINDS
 from steer.results.digest import Digest
 from steer.results.rows import Rows
 from steer.units import phase_unit, time_unit

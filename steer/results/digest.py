@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from steer.core.arrays import Array
 from steer.core.deviation import Deviations, RunningHadamard
-from steer.core.model import Array
-from steer.loop.events import Event
+from steer.events import Event
 from steer.results.rows import Rows
 
 _OPENING_ROWS = 1000

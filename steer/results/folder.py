@@ -8,12 +8,13 @@ from typing import TextIO
 
 from steer.errors import InputError
 
-CYCLES, EVENTS, SUMMARY, REPORT, FREE_RUNNING = _NAMES = (
+CYCLES, EVENTS, SUMMARY, REPORT, FREE_RUNNING, MOVED = _NAMES = (
     "cycles.csv",
     "events.jsonl",
     "summary.json",
     "report.html",
     "free-running.csv",
+    "moves.csv",
 )
 _DEFAULT_PARENT = Path("steer-out")
 

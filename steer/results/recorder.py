@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from steer.core.model import Array, Mask
+from steer.core.arrays import Array, Mask
 from steer.loop.cycle import Loop
 from steer.plugin import Frame
 from steer.results.rows import Rows, Sink
@@ -19,7 +19,7 @@ class RowRecorder:
         size = len(loop.site.clocks)
         self._length = max(64, _BLOCK_VALUES // size)
         self._truths, self._estimates = np.empty((2, self._length, size))
-        self._ledgers = np.empty((self._length, 2, size))
+        self._ledgers = np.empty((self._length, *loop.ledger.course.shape))
         self._slots = list(zip(self._truths, self._estimates, self._ledgers, strict=True))
         self._marks: list[tuple[float, float | None, bool, Array]] = []
         self._nobody = np.zeros(size)
@@ -28,13 +28,13 @@ class RowRecorder:
         return True
 
     def record(self, loop: Loop, frame: Frame) -> None:
-        marks, tracker = self._marks, loop.tracker
+        marks, estimator = self._marks, loop.estimator
         truth, estimate, ledger = self._slots[len(marks)]
         truth[...] = frame.truth
         estimate[...] = loop.filter.phases
-        ledger[...] = loop.steering.ledger
-        weights = tracker.weights if tracker.steady or tracker.defined else self._nobody
-        marks.append((loop.log.t, frame.mjd, tracker.steady, weights))
+        ledger[...] = loop.ledger.course
+        weights = loop.scale.votes if estimator.defined else self._nobody
+        marks.append((loop.log.t, frame.mjd, estimator.steady, weights))
         if loop.log.pending:
             events = loop.log.take()
             for sink in self._sinks:
@@ -47,7 +47,7 @@ class RowRecorder:
             return
         times, dates, steady, weights = zip(*self._marks, strict=True)
         self._marks = []
-        corrections, offsets = self._ledgers[:count].transpose(1, 0, 2)
+        corrections, offsets, _ = self._ledgers[:count].transpose(1, 0, 2)
         free = self._truths[:count] - self._loop.site.layout.measured_after * corrections
         weight = np.array(weights)
         # Each clock, less its estimated offset from the scale, is a reading of the scale.

@@ -1,14 +1,18 @@
 """Cycles as the result files show them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from steer.core.model import Array, Mask
-from steer.loop.events import Event
+from steer.core.arrays import Array, Mask
+from steer.events import Event
+from steer.scale.account import CAUSES
+
+MOVES = tuple(f"moved.{cause}" for cause in CAUSES)
+"""The extra columns with the phase that each cause has added to the scale."""
 
 
 @dataclass(frozen=True)
@@ -25,17 +29,25 @@ class Rows:
     phase: Array
     offset: Array
     weight: Array
+    extras: dict[str, Array] = field(default_factory=dict)
+    """Further columns, by name."""
 
     def __len__(self) -> int:
         return len(self.t)
 
     def take(self, which: slice | NDArray[np.intp] | Mask) -> "Rows":
         """A copy of some rows."""
-        return Rows(*(getattr(self, field.name)[which].copy() for field in fields(self)))
+        columns = {name: getattr(self, name)[which].copy() for name in _COLUMNS}
+        return Rows(**columns, extras={name: each[which].copy() for name, each in self.extras.items()})
 
     @classmethod
     def join(cls, parts: Sequence["Rows"]) -> "Rows":
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS}
+        extras = {name: np.concatenate([part.extras[name] for part in parts]) for name in parts[0].extras}
+        return cls(**columns, extras=extras)
+
+
+_COLUMNS = [each.name for each in fields(Rows) if each.name != "extras"]
 
 
 class Sink(Protocol):

@@ -17,7 +17,10 @@ class Run:
     clocks: Sequence[str]
     interval: float
     cycles: int
-    feed: Callable[[Sequence[Sink]], None]
+    feed: Callable[[Sequence[Sink]], dict[str, Any]]
+    """Returns the end of its summary."""
     dated: bool = False
     design: Design | None = None
     """None for a live run, whose reference is its own scale."""
+    extras: Sequence[str] = ()
+    """The names of its rows' further columns."""

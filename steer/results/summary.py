@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from steer.core import stability
+from steer.core.arrays import Array
 from steer.core.deviation import confidence_interval
-from steer.core.model import Array
 from steer.loop.design import Design
 from steer.results.digest import Digest
 

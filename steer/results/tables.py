@@ -1,4 +1,4 @@
-"""cycles.csv, free-running.csv and events.jsonl."""
+"""cycles.csv, free-running.csv, moves.csv and events.jsonl."""
 
 import csv
 import json
@@ -7,15 +7,17 @@ from typing import TextIO
 
 import numpy as np
 
-from steer.core.model import Array
-from steer.loop.events import Event
-from steer.results.folder import CYCLES, EVENTS, FREE_RUNNING, Folder
-from steer.results.rows import Rows
+from steer.core.arrays import Array
+from steer.events import Event
+from steer.results.folder import CYCLES, EVENTS, FREE_RUNNING, MOVED, Folder
+from steer.results.rows import MOVES, Rows
+from steer.results.run import Run
 
 
 class Tables:
-    def __init__(self, folder: Folder, clocks: Sequence[str], every: int, dated: bool, free: bool) -> None:
-        """With `free`, also write each clock's free-running record."""
+    def __init__(self, folder: Folder, run: Run, every: int) -> None:
+        """Of a live run, each clock's free-running record is written too, and the scale's moves."""
+        clocks, dated, free = run.clocks, run.dated, run.design is None
         self._every, self._dated, self._seen = every, dated, 0
         self._cycles, self._events = folder.open(CYCLES), folder.open(EVENTS)
         columns = [f"{name}.{part}" for name in clocks for part in ("phase", "offset", "weight")]
@@ -23,6 +25,10 @@ class Tables:
         self._free = folder.open(FREE_RUNNING) if free else None
         if self._free:
             write_header(self._free, ["t", *clocks])
+        self._causes = [name for name in run.extras if name in MOVES]
+        if self._causes:
+            self._moves = folder.open(MOVED)
+            write_header(self._moves, ["t", "mjd", *self._causes])
 
     def add_rows(self, rows: Rows) -> None:
         kept = rows.take(slice(-self._seen % self._every, None, self._every))
@@ -33,6 +39,9 @@ class Tables:
         write_numbers(self._cycles, np.column_stack([kept.t, *[kept.mjd] * self._dated, kept.scale, clocks]))
         if self._free:
             write_numbers(self._free, np.column_stack([kept.t, kept.free]))
+        if self._causes:
+            moved = [kept.extras[name] for name in self._causes]
+            write_numbers(self._moves, np.column_stack([kept.t, kept.mjd, *moved]))
 
     def add_events(self, events: Sequence[Event]) -> None:
         self._events.writelines(json.dumps(event.as_dict()) + "\n" for event in events)

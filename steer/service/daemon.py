@@ -13,11 +13,12 @@ from pathlib import Path
 from typing import Any
 
 from steer.errors import InputError
+from steer.events import Event
 from steer.loop.cycle import Loop
 from steer.loop.design import Design
-from steer.loop.events import Event
 from steer.loop.orders import obey
-from steer.loop.snapshot import capture, restore
+from steer.loop.parts import capture, restore
+from steer.loop.stop import park
 from steer.service.notify import fit_watchdog, notify
 from steer.service.rack import moment
 from steer.service.rack.live import LiveRack
@@ -28,6 +29,9 @@ from steer.service.watch.journal import Journal, forward_warnings
 from steer.site.load import load_site, require_hardware
 from steer.site.resolved import Site
 from steer.units import format_duration
+
+# For bringing the offsets to rest at a stop. systemd waits for 90 s.
+_LONGEST_STOP = 45.0
 
 
 @dataclass
@@ -51,7 +55,7 @@ class Service:
         self._journal = Journal()
         # Unlike a lock, this may be used from a signal handler.
         self._errands: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
-        self._stopping = False
+        self._stopping = self._rebooted = False
         self._reloading = threading.Lock()
         self._farewell: Future[Message] = Future()
         """The reply to every order that is still waiting when the service ends."""
@@ -67,14 +71,39 @@ class Service:
             done = 0
             while done != cycles and self._await_cycle():
                 frame = self._rack.read()
+                frame.claimed, self._rebooted = self._rebooted, False
                 self._loop.step(frame, self._rack, self._store)
                 status = self._board.post(self._loop, frame)
                 self._journal.tracking(status)
                 notify("WATCHDOG=1", f"STATUS={'; '.join([status['mode'], *status['alarms'][:3]])}")
                 done += 1
             notify("STOPPING=1")
-            self._tell("stopped", f"after {done} cycles", "the actuators keep their offsets")
+            # Before its first cycle, a run knows neither the time nor what the actuators hold.
+            outcome = self._park() if done else "the actuators keep their offsets"
+            self._tell("stopped", f"after {done} cycles", outcome)
             return self._board.current()
+
+    def _park(self) -> str:
+        """Leave each actuator at the offset that holds its output's frequency, and say how that went."""
+        loop, rack, interval = self._loop, self._rack, self._loop.site.file.interval
+        before, waits = loop.ledger.offsets.copy(), 0
+        step = partial(park, loop, rack, partial(self._store.save, loop))
+        while (short := step(rack.since_epoch(), waits == 0)) and (
+            waits := waits + 1
+        ) * interval < _LONGEST_STOP:
+            notify("WATCHDOG=1")
+            time.sleep(interval)
+        if short:
+            loop.log.add(
+                "stop-short", f"the limits left {', '.join(short)} off frequency", "start again soon"
+            )
+        changed = loop.site.layout.actuated & (loop.ledger.offsets != before)
+        if not changed.any():
+            return "the actuators keep their offsets"
+        offsets = zip(loop.site.clocks, loop.ledger.offsets, changed, strict=True)
+        return "set to hold frequency: " + ", ".join(
+            f"{name} {offset:.6g}" for name, offset, it in offsets if it
+        )
 
     def _catch_signals(self, resources: contextlib.ExitStack) -> None:
         actions = {signal.SIGTERM: self._stop, signal.SIGINT: self._stop, signal.SIGHUP: self._start_reload}
@@ -85,7 +114,7 @@ class Service:
     def _open(self, resources: contextlib.ExitStack) -> None:
         loop, site = self._loop, self._loop.site
         self._store = store = resources.enter_context(
-            contextlib.closing(Store(self._folder, self._journal.event))
+            contextlib.closing(Store(self._folder, site, self._journal.event))
         )
         emulated, previous = site.file.simulation.emulated, None
         if snapshot := store.snapshot:
@@ -96,10 +125,14 @@ class Service:
             if (lost := (store.last_recorded or 0.0) - loop.log.t) > 0:
                 seen = f"the stored state is {format_duration(lost)} older than the history"
                 loop.log.add("state-behind", seen, "going on from it; check the orders and the scale")
-            previous = moment.recall(snapshot.values["request"])
+            recalled = moment.recall(snapshot.values["request"])
+            previous, self._rebooted = recalled.monotonic, recalled.claimed
+            if recalled.set_back:
+                seen = f"the system time is {format_duration(recalled.set_back)} before the stored one"
+                loop.log.add("system-clock", seen, "dates are wrong until it is set", size=-recalled.set_back)
         self._rack = rack = resources.enter_context(contextlib.closing(self._open_rack(site, previous)))
         if snapshot:
-            rack.expect(loop.steering.offsets, loop.actuators.pending)
+            rack.expect(loop.ledger.offsets, loop.reconciler.pending)
         store.extra = lambda: {"emulated": emulated, "request": moment.stamp(rack.pacer.request)}
         self._board = resources.enter_context(contextlib.closing(Board(loop, rack, store, self._journal)))
         resources.enter_context(contextlib.closing(ControlServer(self._folder, self._answer)))
@@ -187,10 +220,10 @@ class Service:
         except Exception as error:
             self._refuse_reload(str(error), caller)
             return
-        loop.log.pending[:0] = self._loop.log.take()
+        loop.log.inherit(self._loop.log)
         self._loop, self._board.refusal = loop, None
         self._rack.rewire(loop.site)
-        self._rack.expect(loop.steering.offsets, loop.actuators.pending)
+        self._rack.expect(loop.ledger.offsets, loop.reconciler.pending)
         done = f"reloaded {loop.site.source}"
         self._record_reload_order(caller, done)
         self._tell("reloaded", loop.site.source, "what was learnt is kept; the scale does not move")
@@ -205,7 +238,7 @@ class Service:
     def _record_reload_order(self, caller: _Caller | None, outcome: str) -> None:
         if caller:
             log = self._loop.log
-            log.pending.append(Event(log.t, "operator", "reload", outcome, user=caller.user))
+            log.note(Event(log.t, "operator", "reload", outcome, user=caller.user))
 
     def _end_reload(self, caller: _Caller | None, answer: Message) -> None:
         # systemd must hear this before its ExecReload command exits.

@@ -36,7 +36,7 @@ def find_warnings(file: SiteFile) -> Iterator[Problem]:
     if cap and weights == "balanced":
         yield (
             ("control", "max_weight"),
-            "caps the weights, but the common input of balanced may follow a clock further",
+            "caps the weights, but balanced may follow a clock further; `steer design` shows each share",
         )
     elif cap and cap * count < 1 - 1e-9:
         yield (

@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from steer.core.model import Array, Model
+from steer.core.arrays import Array
+from steer.core.model import Model
 from steer.core.pairs import pair_matrix
 from steer.plugin import Actuator, Fault, Instrument, Layout, Scenario
 from steer.site.checks import measurements_of
@@ -63,7 +64,9 @@ class Site:
             for each in self.measurements
         ]
         sigmas = np.sqrt(layout.reading_sigmas**2 + np.array(wander) * min(layout.interval, len(scanned)) / 2)
-        return Model(layout.interval, layout.levels, layout.pairs, sigmas)
+        return Model(
+            layout.interval, np.vstack([layout.levels, np.zeros(len(self.clocks))]), layout.pairs, sigmas
+        )
 
     @cached_property
     def layout(self) -> Layout:

@@ -25,12 +25,14 @@ class ConventionalFilter:
         self.reading_noise = np.diag(reading_sigmas**2)
         self.size, self.state, self.covariance = size, np.zeros(states), np.zeros((states, states))
 
-    def step(self, readings):
+    def step(self, readings, gain=None):
+        """With the optimal gain, unless another is given."""
         self.state = self.transition @ self.state
         prior = self.transition @ self.covariance @ self.transition.T + self.noise
         read = np.isfinite(readings)
         sensing, noise = self.sensing[read], self.reading_noise[np.ix_(read, read)]
-        gain = np.linalg.solve(sensing @ prior @ sensing.T + noise, sensing @ prior).T
+        if gain is None:
+            gain = np.linalg.solve(sensing @ prior @ sensing.T + noise, sensing @ prior).T
         self.state = self.state + gain @ (readings[read] - sensing @ self.state)
         kept = np.eye(len(prior)) - gain @ sensing
         self.covariance = kept @ prior @ kept.T + gain @ noise @ gain.T

@@ -31,7 +31,7 @@ def site(names=NAMES, **changes):
 def test_a_restart_does_not_show(cycle, mode):
     chosen = site(control={"weights": mode, "align_to": "hm3"})
     unbroken, restarted = Bench(chosen).run(cycle + 300), Bench(chosen).run(cycle).restart().run(300)
-    np.testing.assert_allclose(restarted.outputs, unbroken.outputs, rtol=0, atol=2e-12)
+    np.testing.assert_array_equal(restarted.outputs, unbroken.outputs)
 
 
 @pytest.mark.parametrize("gap", [100, 100_000, 3_000_000])
@@ -40,7 +40,7 @@ def test_the_filter_is_carried_across_the_time_that_passed(gap):
     bench = bench.skip(gap) if gap < 1e6 else bench
     stop = bench.restart().run(1, lambda frame: setattr(frame, "elapsed", gap + 1)).run(700)
     assert np.ptp(stop.outputs[-1]) < 2e-9
-    assert (stop.loop.filter.weights > 0).all()
+    assert (stop.loop.scale.weights > 0).all()
     assert gap > 1e6 or not {"suspect", "phase-jump"} & set(kinds(stop.events))
 
 
@@ -76,7 +76,7 @@ def test_a_changed_site_keeps_the_scale_continuous(change):
     assert np.abs(np.diff(hub, 2)[1000:]).max() < 2e-10
     assert np.ptp(np.diff(hub[1000::250]) / 250) < 3e-11
     assert np.ptp(moved.outputs[-1]) < 2e-9
-    np.testing.assert_allclose(moved.loop.filter.weights, moved.loop.design.weights)
+    np.testing.assert_allclose(moved.loop.scale.weights, moved.loop.design.weights)
 
 
 def test_hold_keeps_every_offset_and_outlasts_a_restart():
@@ -91,10 +91,10 @@ def test_an_excluded_clock_is_still_steered_and_returns_after_probation():
     bench = Bench(site()).run(1000)
     obey(bench.loop, "exclude", "hm2", "tester")
     bench.run(5).restart().run(300)
-    assert bench.loop.filter.weights[3] == 0 and np.ptp(bench.outputs[-1, 2:]) < 3e-10
+    assert bench.loop.scale.weights[3] == 0 and np.ptp(bench.outputs[-1, 2:]) < 3e-10
     obey(bench.loop, "include", "hm2", "tester")
-    assert bench.run(30).loop.filter.weights[3] == 0
-    assert bench.run(100).loop.filter.weights[3] > 0.6
+    assert bench.run(30).loop.scale.weights[3] == 0
+    assert bench.run(100).loop.scale.weights[3] > 0.6
 
 
 def test_an_offset_moves_every_output_by_that_frequency_within_the_limits():
@@ -122,7 +122,7 @@ def test_a_bad_order_is_refused_and_recorded(order, argument, cause):
         obey(bench.loop, order, argument, "tester")
     event = bench.run(1).events[-1]
     assert event["user"] == "tester" and event["action"].startswith("refused")
-    assert bench.loop.scale_target == 0
+    assert bench.loop.offset.target == 0
 
 
 def test_the_last_clock_cannot_be_excluded():

@@ -6,6 +6,7 @@ import pytest
 import yaml
 
 import steer
+from tests.loop.harness import Bench
 from tests.support import example, only, site_of, with_actuators
 
 SCENARIOS = yaml.safe_load(Path(__file__).with_name("scenarios.yaml").read_text())
@@ -62,3 +63,22 @@ def test_scenario(name, seed=1):
     assert weightless - never - set(scenario.get("any", [])) == set(scenario.get("out", []))
     locked = [clock not in scenario.get("loose", []) for clock in result.clocks]
     assert np.abs((result.phase - result.scale[:, None])[-300:, locked].mean(axis=0)).max() < 1e-9
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_a_restart_during_a_fault_changes_nothing(name):
+    scenario = SCENARIOS[name]
+    content = SITES[scenario.get("site", "paper")]
+    # Five times sooner and shorter, since every cycle is dear.
+    faults = [{"at": 500} | fault for fault in scenario["faults"]]
+    faults = [
+        fault | {key: fault[key] / 5 for key in ("at", "duration") if fault.get(key, 0) > 5}
+        for fault in faults
+    ]
+    unbroken = Bench(site_of(content | {"simulation": content.get("simulation", {}) | {"faults": faults}}))
+    restarted = unbroken.run(max(int(faults[0]["at"]) - 1, 0)).fork()
+    first, unbroken.events = len(unbroken.outputs), []
+    for cycle in range(120):
+        (restarted.restart() if cycle < 20 or cycle % 7 == 0 else restarted).run(1)
+    np.testing.assert_array_equal(restarted.offsets, unbroken.run(120).offsets[first:])
+    assert restarted.events == unbroken.events

@@ -167,9 +167,9 @@ def test_a_faulty_actuator_at_the_start_trips_and_leaves_the_scale_alone(
 
 def test_a_spoilt_covariance_is_a_holdover_and_not_a_crash():
     bench = Bench(site_of(COLD)).run(100)
-    bench.loop.filter.covariance *= -1e4
+    bench.loop.filter._open()[...] *= -1e4
     bench.run(200)
-    assert "holdover" in kinds(bench.events) and (bench.loop.filter.weights > 0).all()
+    assert "holdover" in kinds(bench.events) and (bench.loop.scale.weights > 0).all()
     assert np.ptp(bench.outputs[-1]) < 3e-9 and np.abs(np.diff(bench.outputs[:, 8])).max() < 2e-10
 
 
@@ -189,6 +189,20 @@ def test_when_two_masers_disagree_the_caesiums_in_time_put_a_wrong_verdict_right
         assert jumps[-1] == "hm3"
         assert abs(np.diff((result.scale - result.free[:, 2])[[-101, -1]])[0] / 6000) < 2e-14
     assert wrong
+
+
+def test_an_appeal_outlasts_restarts_and_reloads():
+    content = only(example("lab-example", interval=60, measurement_sigma=2e-12), "cs1", "cs2", "hm1", "hm3")
+    site = faulty(content, {"at": 120000, "clock": "hm3", "kind": "frequency-jump", "size": 3e-13})
+    bench = Bench(site, scenario=site.scenario(0)).run(2005).restart().run(45)
+    assert kinds(bench.events, "hm1")[-1] == "frequency-jump"
+    unbroken, restarted = bench.fork().run(1450), bench.fork().run(100).restart().run(1350)
+    np.testing.assert_array_equal(restarted.outputs, unbroken.outputs)
+    reloaded = bench.restart(site_of(content | {"control": {"max_weight": 0.9}})).run(1450)
+    for each in (restarted, reloaded):
+        assert "frequency-jump" in kinds(each.events, "hm3")
+        assert abs(each.outputs[-1, 2] - each.outputs[-101, 2]) / 6000 < 1e-14
+        assert each.status["moves"]["repair"]["frequency"] == pytest.approx(-3e-13, rel=0.1, abs=0)
 
 
 def test_a_maser_whose_phase_jumped_is_back_after_one_probation():

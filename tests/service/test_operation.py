@@ -19,6 +19,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from steer.errors import SteerError
+from steer.service.store import state
 from steer.service.watch.control import ask
 from tests.service.live import MASER, Live, completed, small_rack, until
 from tests.support import invoke, kinds, write_site
@@ -126,7 +127,6 @@ def test_systemd_hears_readiness_and_one_watchdog_message_per_cycle(live):
                 live.process.send_signal(signal.SIGHUP)
             elif heard[-1] == "READY=1" and "RELOADING=1" in heard:
                 live.process.terminate()
-    held = live.held
     live.finish()
     assert [message for message in heard if message != "WATCHDOG=1"] == [
         "WATCHDOG_USEC=10300000", "READY=1", "RELOADING=1", "READY=1", "STOPPING=1",
@@ -134,7 +134,7 @@ def test_systemd_hears_readiness_and_one_watchdog_message_per_cycle(live):
     assert heard.index("READY=1") < heard.index("WATCHDOG=1")
     last = json.loads(invoke("status", "--state", live.state, "--json").stdout)
     assert heard.count("WATCHDOG=1") == completed(last)
-    assert all(held) and live.held == held
+    assert live.held == pytest.approx([row["actuator_offset"] for row in last["clocks"].values()], abs=1e-18)
 
 
 def test_metrics_are_on_loopback_and_leave_out_what_is_unknown(tmp_path):
@@ -201,3 +201,46 @@ def test_kills_at_random_moments_lose_no_correction(live):
     assert status["clocks"]["a"]["frequency"] - status["clocks"]["c"]["frequency"] == pytest.approx(
         2e-10, abs=5e-11
     )
+
+
+def test_coast_and_a_clean_stop_leave_the_outputs_on_frequency(tmp_path):
+    """Both in mid-slew, where `max_change` needs several cycles."""
+    initial = {"a": {"phase": 3e-7, "frequency": 2e-10}}
+    with Live(tmp_path, small_rack(simulation={"initial": initial})) as live:
+
+        def assert_on_frequency():
+            assert live.held[0] - live.held[2] == pytest.approx(-2e-10, abs=1.5e-10)
+
+        live.start().when(lambda status: (status["clocks"]["a"]["actuator_offset"] or 0) < -9e-9)
+        live.after(40)
+        assert "coasting" in invoke("ctl", "coast", "--state", live.state).stdout
+        live.when(lambda status: status["mode"] == "held")
+        assert_on_frequency()
+        invoke("ctl", "resume", "--state", live.state)
+        live.when(lambda status: status["clocks"]["a"]["actuator_offset"] < -9e-9)
+        live.process.terminate()
+        live.finish()
+        assert_on_frequency()
+        assert "set to hold frequency: a " in live.events()[-1]["action"]
+        assert live.start().after(20)["mode"] == "steering"
+    assert not {"actuator-changed", "phase-jump", "frequency-jump"} & set(kinds(live.events()))
+
+
+@pytest.mark.parametrize("error", [86400.0, -86400.0], ids=["ahead", "behind"])
+def test_after_a_reboot_with_a_wrong_system_clock_the_readings_give_the_downtime(tmp_path, error):
+    quiet = MASER | {"sigma1": 1e-12, "sigma2": 1e-16}
+    clocks = {"a": quiet | {"actuator": "step-a", "measured": "before-actuator"}, "b": quiet}
+    clocks["c"] = quiet | {"actuator": "step-c"}
+    with Live(tmp_path, small_rack(clocks=clocks)) as live:
+        live.start("--cycles", 100).finish()
+        _, snapshot = state.load(live.state)
+        stamp = snapshot.values["request"]
+        stamp |= {"boot": "an earlier one", "unix": stamp["unix"] - error}
+        with contextlib.closing(state.StateFile(live.state)) as file:
+            file.save(snapshot)
+        time.sleep(20)
+        status = live.start().after(30)
+        assert abs(np.diff(live.truth[-1, [0, 2]])[0]) < 5e-11
+    assert 30 < status["t"] < 40
+    assert kinds(live.events()).count("system-clock") == 1 + (error < 0)
+    assert not {"phase-jump", "frequency-jump"} & set(kinds(live.events()))

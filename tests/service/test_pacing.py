@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import pytest
 
-from steer.loop.events import Event
+from steer.events import Event
 from steer.service.rack import moment
 from steer.service.rack.pacer import Pacer
 from steer.service.watch.journal import Journal
@@ -61,8 +61,10 @@ def test_an_overrun_skips_to_the_grid():
 def test_the_system_time_counts_only_across_a_reboot(monkeypatch):
     stamp, real = moment.stamp(then := time.monotonic() - 5), time.time
     monkeypatch.setattr(time, "time", lambda: real() + 3600)
-    assert moment.recall(stamp) == then
-    assert moment.recall(stamp | {"boot": "another"}) == pytest.approx(then - 3600, abs=60)
+    assert moment.recall(stamp) == moment.Recalled(then, claimed=False, set_back=0)
+    rebooted = moment.recall(stamp | {"boot": "another"})
+    assert rebooted.claimed and rebooted.monotonic == pytest.approx(then - 3600, abs=60)
+    assert moment.recall(stamp | {"unix": real() + 7200}).set_back == pytest.approx(3600, abs=60)
 
 
 def test_a_persistent_fault_does_not_flood_the_log():

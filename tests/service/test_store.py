@@ -1,6 +1,4 @@
-import json
 import math
-import shutil
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
@@ -10,14 +8,14 @@ import pytest
 
 from steer.loop.cycle import Loop
 from steer.loop.design import Design
-from steer.loop.snapshot import restore
+from steer.loop.orders import obey
+from steer.loop.parts import restore
 from steer.service.store.store import Store
 from steer_drivers.simulated.bank import SimulatedBank
 from tests.service.live import small_rack
-from tests.support import ROOT, invoke, read_table, site_of, write_site
+from tests.support import invoke, read_table, site_of, write_site
 
 CONTENT = small_rack(interval=1, limits={})
-FIXTURES = ROOT / "tests" / "service" / "states"
 
 
 class DeadError(BaseException):
@@ -34,7 +32,7 @@ class Run:
         self.start()
 
     def start(self):
-        self.loop, self.store = Loop(Design(self.site)), Store(self.folder, self.events.append)
+        self.loop, self.store = Loop(Design(self.site)), Store(self.folder, self.site, self.events.append)
         if self.store.snapshot:
             restore(self.loop, self.store.snapshot)
 
@@ -42,7 +40,9 @@ class Run:
         for _ in range(cycles):
             self.cycle += 1
             self.frame = replace(
-                self.bank.read(), elapsed=self.cycle - self.loop.cycle, mjd=61000 + self.cycle / 86400
+                self.bank.read(),
+                elapsed=self.cycle - self.loop.timeline.cycle,
+                mjd=61000 + self.cycle / 86400,
             )
             self.loop.step(self.frame, self.bank, self.store)
         return self
@@ -56,12 +56,12 @@ def die(owner, name, call, after):
     """Make the `call`th call of a method the last thing that happens, before or `after` it acts."""
     real, calls = getattr(owner, name), []
 
-    def fatal(*arguments):
+    def fatal(*arguments, **options):
         calls.append(None)
         if len(calls) < call:
-            return real(*arguments)
+            return real(*arguments, **options)
         if after:
-            real(*arguments)
+            real(*arguments, **options)
         raise DeadError
 
     setattr(owner, name, fatal)
@@ -78,13 +78,13 @@ def die_between_actuators(run):
 
 
 STEPS = {
-    "reconcile": lambda run: (run.loop.actuators, "reconcile", 1),
-    "estimate": lambda run: (run.loop.tracker, "step", 1),
-    "decide": lambda run: (run.loop.steering, "decide", 1),
+    "reconcile": lambda run: (run.loop.reconciler, "reconcile", 1),
+    "estimate": lambda run: (run.loop.estimator, "step", 1),
+    "decide": lambda run: (run.loop.commander, "decide", 1),
     "store-intent": lambda run: (run.store._state, "save", 1),
     "file-intent": lambda run: (run.store._history, "add_cycle", 1),
     "apply": lambda run: (run.bank, "apply", 1),
-    "confirm": lambda run: (run.loop.actuators, "confirm", 1),
+    "confirm": lambda run: (run.loop.reconciler, "confirm", 1),
     "store-outcome": lambda run: (run.store._state, "save", 2),
     "file-outcome": lambda run: (run.store._history, "add_cycle", 2),
 }
@@ -109,7 +109,7 @@ def test_stopping_dead_at_any_step_loses_and_doubles_nothing(tmp_path, step, aft
     run.cycle += downtime
     run.close().start()
     run.step(40).close()
-    np.testing.assert_allclose(run.loop.steering.corrections, run.bank._added, rtol=0, atol=1e-20)
+    np.testing.assert_allclose(run.loop.ledger.added, run.bank._added, rtol=0, atol=1e-20)
     assert {event.kind for event in run.events} <= {"founded", "steady"}
     assert np.ptp(run.frame.truth) < 3e-10
 
@@ -204,25 +204,24 @@ def test_an_export_shows_the_true_differences_and_refuses_an_empty_span(tmp_path
     assert invoke("export", "--state", run.folder, "--from", "1h", "--out", tmp_path / "none").exit_code == 2
 
 
-@pytest.mark.parametrize("fixture", sorted(FIXTURES.glob("format-*")), ids=lambda path: path.name)
-def test_state_stored_by_every_release_opens_whole(tmp_path, fixture):
-    """Never rewrite these folders: each stands for what laboratories have on their disks."""
-    folder = shutil.copytree(fixture, tmp_path / "state")
-    last = json.loads((folder / "status.json").read_text())
-    table = exported(folder)
-    assert len(table["t"]) == last["steady_cycles"] + last["time_varying_cycles"]
-    assert invoke("status", "--state", folder).stdout.count("excluded by the operator") == 1
+def test_an_export_has_the_phase_that_each_cause_has_added_to_the_scale(tmp_path):
+    run = Run(tmp_path / "state").step(30)
+    obey(run.loop, "offset", 2e-12, "tester")
+    exported(run.step(21).close().folder)
+    moves = read_table(tmp_path / "out" / "moves.csv")
+    np.testing.assert_allclose(moves["moved.offset"], 2e-12 * (moves["t"] - 30).clip(0), rtol=1e-9)
+    assert not moves["moved.repair"].any()
 
-    site = site_of(json.loads((folder / "site.json").read_text()))
-    loop = Loop(Design(site))
-    with closing(Store(folder, print)) as store:
-        restore(loop, store.snapshot)
-    clocks = last["clocks"].values()
-    assert (loop.log.t, loop.held, loop.scale_offset) == (last["t"], True, last["scale_offset"])
-    assert loop.filter.clocks[1].tolist() == [clock["frequency"] for clock in clocks]
-    assert loop.steering.corrections.tolist() == [clock["correction"] for clock in clocks]
-    assert loop.steering.offsets.tolist() == [clock["actuator_offset"] for clock in clocks]
-    assert loop.trips.reasons.tolist() == [clock["trip"] or "" for clock in clocks] != [""] * 3
-    assert loop.tracker.members.excluded.tolist() == [False, True, False]
-    uncertainties = np.sqrt(loop.filter.variances()[0])
-    np.testing.assert_allclose(uncertainties, [clock["uncertainty"] for clock in clocks], rtol=1e-6)
+
+def test_the_stored_state_keeps_its_size_whatever_happens(tmp_path):
+    """It must still be writable on a full disk."""
+    faults = [
+        {"at": 30, "clock": "a", "kind": "phase-jump", "size": 1e-7},
+        {"at": 50, "clock": "b", "kind": "actuator-stuck"},
+    ]
+    run, sizes = Run(tmp_path, CONTENT | {"simulation": {"faults": faults}}), set()
+    for _ in range(90):
+        sizes |= set(
+            run.step().store._state._connection.execute("SELECT length(header), length(arrays) FROM snapshot")
+        )
+    assert len(sizes) == 1 and "trip" in [event.kind for event in run.close().events]

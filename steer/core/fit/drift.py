@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from steer.core.arrays import Array, Indices, Mask
 from steer.core.fit.screen import Screened
 from steer.core.fit.terms import Cycles, centred, differences, spaced_epochs
-from steer.core.model import Array, Indices, Mask
 
 SIGNIFICANT = 4.0
 _LEAST_TERMS = 4

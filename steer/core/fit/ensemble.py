@@ -5,6 +5,7 @@ from enum import Enum
 
 import numpy as np
 
+from steer.core.arrays import Array, Indices, Mask
 from steer.core.fit import drift
 from steer.core.fit.hat import cornered_hat
 from steer.core.fit.levels import (
@@ -20,7 +21,6 @@ from steer.core.fit.levels import (
 from steer.core.fit.screen import Screened, rounding_variance, screen
 from steer.core.fit.terms import Cycles, differences, spaced_epochs
 from steer.core.fit.twins import find_twins
-from steer.core.model import Array, Indices, Mask
 
 LEAST_TERMS = 20
 # A clock this much noisier than the good ones gets a weight of 1e-8, and only costs the filter its digits.

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from steer.core.arrays import Array
 from steer.core.fit.terms import Terms, centred
-from steer.core.model import Array
 
 # Keeps the equations solvable where only two clocks meet; their errors then come out huge, as they should.
 _RIDGE = 1e-9

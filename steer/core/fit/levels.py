@@ -6,7 +6,7 @@ import numpy as np
 import scipy.optimize
 import scipy.special
 
-from steer.core.model import Array, Mask
+from steer.core.arrays import Array, Mask
 from steer.core.stability import sampled_spectra
 
 READING, SIGMA1, SIGMA2, SIGMA3 = range(4)

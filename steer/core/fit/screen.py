@@ -10,6 +10,7 @@ import numpy as np
 import scipy.special
 from numpy.typing import NDArray
 
+from steer.core.arrays import Array, Indices, Mask
 from steer.core.fit.terms import (
     Cycles,
     Terms,
@@ -18,7 +19,6 @@ from steer.core.fit.terms import (
     stride_at,
     with_company,
 )
-from steer.core.model import Array, Indices, Mask
 
 # Six standard deviations, where the deviation is well known.
 _FALSE_ALARM = 1e-9

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from steer.core.model import Array, Indices
+from steer.core.arrays import Array, Indices
 
 Cycles = NDArray[np.int64]
 

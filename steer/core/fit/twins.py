@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from steer.core.arrays import Array, Indices
 from steer.core.fit.terms import Terms, centred
-from steer.core.model import Array, Indices
 
 _WITNESSES = 5
 _SIGNIFICANT = 4.0

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from steer.core.arrays import Array
 from steer.core.fit.ensemble import ClockFit
 from steer.core.fit.levels import SIGMA1, third_difference_variances
 from steer.core.fit.readings import Star
-from steer.core.model import Array
 
 _FACTORS = np.array([1.0, 10.0])
 # In variance, so a tenth in deviation.

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from steer.loop.links import QUIET_CYCLES
 from steer.plugin import Notice
 from steer.service.rack.station import Station
+from steer.thresholds import QUIET_CYCLES
 
 
 @dataclass

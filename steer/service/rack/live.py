@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from steer.core.model import Array, Mask
+from steer.core.arrays import Array, Mask
 from steer.plugin import Actuator, Applied, Frame, Rack
 from steer.service.rack.health import Health
 from steer.service.rack.pacer import Pacer
@@ -73,6 +73,9 @@ class LiveRack(Rack):
 
     def due_in(self) -> float:
         return self.pacer.due_in(time.monotonic())
+
+    def since_epoch(self) -> float:
+        return time.monotonic() - self._epoch
 
     def read(self) -> Frame:
         while (remaining := self.due_in()) > 0:

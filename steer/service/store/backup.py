@@ -140,7 +140,7 @@ def _verify(draft: Path, folder: Path) -> None:
         if (draft / history.FILE).exists():
             database.settle(draft / history.FILE)
         # Only this release's format is known well enough to check the snapshot's own checksum.
-        if database.settle(draft / state.FILE) == database.FORMAT:
+        if database.settle(draft / state.FILE) <= database.FORMAT:
             state.load(draft)
     except InputError as error:
         # The draft is about to go, and its damage came from the original.

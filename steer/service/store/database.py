@@ -8,7 +8,7 @@ from pathlib import Path
 
 from steer.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 """Raise it for any change to a schema or to a snapshot's keys, and migrate the older ones."""
 
 _APPLICATION_ID = int.from_bytes(b"stee")
@@ -76,6 +76,12 @@ def writing(path: Path, schema: str, durable: bool) -> sqlite3.Connection:
         connection.close()
         raise
     return connection
+
+
+def mark_current(transaction: sqlite3.Connection) -> None:
+    """Within the first write in today's format, so that a file is wholly in the one format or the other."""
+    if _pragma(transaction, "user_version") != FORMAT:
+        transaction.execute(f"PRAGMA user_version = {FORMAT}")
 
 
 def settle(path: Path) -> int:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from steer.errors import InputError
-from steer.loop.events import Event
+from steer.events import Event
 from steer.results.rows import Rows, Sink
 from steer.results.run import Run
 from steer.service.store.history import PER_CLOCK, key_of
@@ -46,9 +46,10 @@ def stored_run(connection: sqlite3.Connection, start: Bound, end: Bound, last: f
         number: json.loads(text) for number, text in connection.execute("SELECT id, description FROM sites")
     }
     clocks = list(dict.fromkeys(name for number, _, _ in used for name in sites[number]["clocks"]))
+    extras = list(dict.fromkeys(name for number, _, _ in used for name in sites[number].get("extras", ())))
     latest = sites[used[0][0]]
 
-    def feed(sinks: Sequence[Sink]) -> None:
+    def feed(sinks: Sequence[Sink]) -> dict[str, Any]:
         query, position = (
             f"SELECT microseconds, site, t, mjd, steady, numbers {span} ORDER BY 1 LIMIT {_BATCH}",
             low,
@@ -56,9 +57,7 @@ def stored_run(connection: sqlite3.Connection, start: Bound, end: Bound, last: f
         while batch := connection.execute(query, (position, high)).fetchall():
             position = batch[-1][0] + 1
             for number, cycles in itertools.groupby(batch, key=lambda cycle: cycle[1]):
-                rows = _rows(
-                    list(cycles), [clocks.index(name) for name in sites[number]["clocks"]], len(clocks)
-                )
+                rows = _rows(list(cycles), sites[number], clocks, extras)
                 for sink in sinks:
                     sink.add_rows(rows)
         events = connection.execute(
@@ -68,9 +67,12 @@ def stored_run(connection: sqlite3.Connection, start: Bound, end: Bound, last: f
         while texts := events.fetchmany(_BATCH):
             for sink in sinks:
                 sink.add_events([Event(**json.loads(text)) for (text,) in texts])
+        return {}
 
     heading = {"site": latest["site"], "command": "export", "reference": "the scale"}
-    return Run(heading, clocks, latest["interval"], sum(count for _, count, _ in used), feed, dated=True)
+    return Run(
+        heading, clocks, latest["interval"], sum(count for _, count, _ in used), feed, True, extras=extras
+    )
 
 
 def _key(connection: sqlite3.Connection, bound: Bound, pick: str, relation: str, otherwise: int) -> int:
@@ -82,7 +84,8 @@ def _key(connection: sqlite3.Connection, bound: Bound, pick: str, relation: str,
     return -otherwise if key is None else int(key)
 
 
-def _rows(cycles: list[tuple[Any, ...]], columns: list[int], size: int) -> Rows:
+def _rows(cycles: list[tuple[Any, ...]], site: dict[str, Any], clocks: list[str], extras: list[str]) -> Rows:
+    columns, size = [clocks.index(name) for name in site["clocks"]], len(clocks)
     _, _, t, mjd, steady, blobs = zip(*cycles, strict=True)
     numbers = np.frombuffer(b"".join(blobs), "<f8").reshape(len(cycles), -1)
     blocks = np.full((len(cycles), len(PER_CLOCK), size), np.nan)
@@ -91,4 +94,8 @@ def _rows(cycles: list[tuple[Any, ...]], columns: list[int], size: int) -> Rows:
     )
     free, correction, _, offset, weight = blocks.transpose(1, 0, 2)
     times, dates, scale = np.array(t), np.array(mjd, dtype=float), np.zeros(len(t))
-    return Rows(times, dates, np.array(steady, dtype=bool), scale, free, free + correction, offset, weight)
+    stored = dict(zip(reversed(site.get("extras", ())), numbers.T[::-1], strict=False))
+    more = {name: stored.get(name, np.full(len(t), np.nan)) for name in extras}
+    return Rows(
+        times, dates, np.array(steady, dtype=bool), scale, free, free + correction, offset, weight, more
+    )

@@ -3,17 +3,19 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from steer.core.model import Array
-from steer.loop.events import Event
+from steer.core.arrays import Array
+from steer.events import Event
 from steer.service.store import database
 from steer.site.resolved import Site
 
 FILE = "history.sqlite"
 PER_CLOCK = ("free", "correction", "command", "offset", "weight")
-"""A cycle's `numbers` are little-endian doubles: a block for each of these, and then the raw readings."""
+"""A cycle's `numbers` are little-endian doubles: a block for each of these, the raw readings, and then
+the `extras` that its site's description names. Format 1 had no extras, so its rows stay as they are."""
 
 _SCHEMA = """
 CREATE TABLE sites (id INTEGER PRIMARY KEY, description TEXT NOT NULL UNIQUE);
@@ -39,11 +41,17 @@ class History:
         self._written = 0
 
     def add_cycle(
-        self, site: Site, t: float, mjd: float | None, steady: bool, blocks: Sequence[Array]
+        self,
+        site: Site,
+        t: float,
+        mjd: float | None,
+        steady: bool,
+        blocks: Sequence[Array],
+        extras: dict[str, float],
     ) -> None:
         """A second call for the same `t` replaces the first."""
-        numbers = np.concatenate(blocks, dtype="<f8").tobytes()
-        row = key_of(t), t, mjd, self._site_id(site), steady, numbers
+        numbers = np.concatenate([*blocks, list(extras.values())], dtype="<f8").tobytes()
+        row = key_of(t), t, mjd, self._site_id(site, list(extras)), steady, numbers
         with self._connection as transaction:
             transaction.execute("INSERT OR REPLACE INTO cycles VALUES (?, ?, ?, ?, ?, ?)", row)
             self._written += 1
@@ -58,7 +66,7 @@ class History:
     def close(self) -> None:
         self._connection.close()
 
-    def _site_id(self, site: Site) -> int:
+    def _site_id(self, site: Site, extras: list[str]) -> int:
         if site not in self._sites:
             description = json.dumps(
                 {
@@ -66,11 +74,13 @@ class History:
                     "interval": site.file.interval,
                     "clocks": site.clocks,
                     "measurements": [[each.plus, each.minus] for each in site.measurements],
+                    "extras": extras,
                     "file": site.file.model_dump(mode="json", exclude_unset=True),
                 }
             )
             with self._connection as transaction:
                 transaction.execute("INSERT OR IGNORE INTO sites (description) VALUES (?)", [description])
+                database.mark_current(transaction)
                 found = transaction.execute("SELECT id FROM sites WHERE description = ?", [description])
                 (number,) = found.fetchone()
             self._sites = {site: number}
@@ -91,3 +101,13 @@ def last_time(folder: Path) -> float | None:
         connection.execute("SELECT max(id), max(t) FROM events").fetchone()
         last = connection.execute("SELECT t FROM cycles ORDER BY microseconds DESC LIMIT 1").fetchone()
     return None if last is None else float(last[0])
+
+
+def last_site(folder: Path) -> dict[str, Any]:
+    """The site file of the last cycle, if there is any."""
+    if not (path := folder / FILE).exists():
+        return {}
+    with database.reading(path, alone=True) as connection:
+        query = "SELECT description FROM cycles JOIN sites ON site = id ORDER BY microseconds DESC LIMIT 1"
+        found = connection.execute(query).fetchone()
+    return dict(json.loads(found[0])["file"]) if found else {}

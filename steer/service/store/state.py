@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from steer.loop.snapshot import Snapshot
+from steer.loop.parts import Snapshot
 from steer.service.store import database
 
 FILE = "state.sqlite"
@@ -55,19 +55,21 @@ class StateFile:
         with self._connection as transaction:
             if not transaction.execute("UPDATE snapshot SET header = ?, arrays = ?", row).rowcount:
                 transaction.execute("INSERT INTO snapshot VALUES (1, ?, ?)", row)
+            database.mark_current(transaction)
 
     def close(self) -> None:
         self._connection.close()
 
 
-def load(folder: Path) -> Snapshot | None:
-    """What the folder holds, without changing it. The caller has its lock."""
+def load(folder: Path) -> tuple[int, Snapshot | None]:
+    """The format of what the folder holds, and that, without changing it. The caller has its lock."""
     if not (path := folder / FILE).exists():
-        return None
+        return database.FORMAT, None
     with database.reading(path, alone=True) as connection:
         row = connection.execute("SELECT header, arrays FROM snapshot").fetchone()
+        (version,) = connection.execute("PRAGMA user_version").fetchone()
     if row is None:
-        return None
+        return version, None
     header, data = row
     if not (isinstance(header, str) and isinstance(data, bytes)):
         raise database.damaged(path, "its snapshot is not text and numbers")
@@ -78,7 +80,7 @@ def load(folder: Path) -> Snapshot | None:
     ends = np.cumsum([math.prod(shape) for shape in content["shapes"].values()])
     parts = np.split(np.frombuffer(numbers, "<f8"), ends[:-1])
     shaped = zip(content["shapes"].items(), parts, strict=True)
-    return Snapshot(content["values"], {key: part.reshape(shape) for (key, shape), part in shaped})
+    return version, Snapshot(content["values"], {key: part.reshape(shape) for (key, shape), part in shaped})
 
 
 def _checksum(header: str, numbers: bytes) -> bytes:

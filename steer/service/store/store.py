@@ -10,14 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from steer.core.model import Array, Mask
+from steer.core.arrays import Array, Mask
+from steer.core.states import PHASE
 from steer.errors import InputError, SteerError
+from steer.events import Event
 from steer.loop.cycle import Loop
-from steer.loop.events import Event
-from steer.loop.links import QUIET_CYCLES
-from steer.loop.snapshot import capture
+from steer.loop.parts import capture
 from steer.plugin import Frame
-from steer.service.store import database, history, state
+from steer.results.rows import MOVES
+from steer.service.store import database, history, migrate, state
+from steer.site.resolved import Site
+from steer.thresholds import QUIET_CYCLES
 
 _CONSEQUENCES = {
     state.FILE: "no command is sent until it can be written; the actuators keep their offsets",
@@ -27,7 +30,7 @@ _WAITING_EVENTS = 10_000
 
 
 class Store:
-    def __init__(self, folder: Path, announce: Callable[[Event], None]) -> None:
+    def __init__(self, folder: Path, site: Site, announce: Callable[[Event], None]) -> None:
         """Take the folder's lock and check its files. `announce` gets every event, stored or not."""
         self.folder, self._announce = folder, announce
         self.extra: Callable[[], dict[str, Any]] = dict
@@ -39,9 +42,11 @@ class Store:
         self._commands: Array | None = None
         with contextlib.ExitStack() as resources:
             resources.enter_context(_locked(folder))
-            self.snapshot = state.load(folder)
-            """What the last run left."""
+            version, self.snapshot = state.load(folder)
+            """What the last run left, in today's format. The files keep theirs until the first `save`."""
             self.last_recorded = history.last_time(folder)
+            if self.snapshot and version == 1:
+                self.snapshot = migrate.from_format_1(self.snapshot, history.last_site(folder), site)
             if self.last_recorded is not None and not (folder / state.FILE).exists():
                 raise database.damaged(folder, f"it has a history but no {state.FILE}")
             try:
@@ -78,17 +83,18 @@ class Store:
         return saved
 
     def _add_cycle(self, loop: Loop, frame: Frame) -> None:
-        tracker, steering = loop.tracker, loop.steering
-        unknown = np.isfinite(loop.actuators.pending) | loop.actuators.unread
+        estimator, ledger = loop.estimator, loop.ledger
+        unknown = np.isfinite(loop.reconciler.pending) | loop.reconciler.unread
         blocks = [
-            tracker.observed(),
-            steering.corrections,
+            estimator.observed(),
+            ledger.added,
             np.full(len(unknown), np.nan) if self._commands is None else self._commands,
-            np.where(unknown, np.nan, steering.offsets),
-            tracker.weights * tracker.defined,
+            np.where(unknown, np.nan, ledger.offsets),
+            loop.scale.votes * estimator.defined,
             frame.values,
         ]
-        cycle = loop.site, loop.log.t, frame.mjd, tracker.steady, blocks
+        moves = dict(zip(MOVES, loop.scale.account.totals()[PHASE].tolist(), strict=True))
+        cycle = loop.site, loop.log.t, frame.mjd, estimator.steady, blocks, moves
         self._attempt(loop, history.FILE, lambda: self._history.add_cycle(*cycle))
 
     def _attempt(self, loop: Loop, file: str, write: Callable[[], None]) -> bool:

@@ -28,7 +28,7 @@ class Board:
         self._rack, self._store, self._journal = rack, store, journal
         self.refusal: str | None = None
         """Why the site file on disk is not the one in force."""
-        self._last_read = dict(zip(loop.site.clocks, loop.tracker.members.last_used.tolist(), strict=True))
+        self._last_read = dict(zip(loop.site.clocks, loop.members.last_used.tolist(), strict=True))
         self._mjd: float | None = None
         self._cycle_time, self._file_time = time.monotonic(), -math.inf
         self._metrics: MetricsServer | None = None
@@ -41,7 +41,7 @@ class Board:
         names, now = loop.site.clocks, time.monotonic()
         if frame is not None:
             self._mjd, self._cycle_time = frame.mjd, now
-            read = np.flatnonzero(np.isfinite(loop.tracker.observed()))
+            read = np.flatnonzero(np.isfinite(loop.estimator.observed()))
             self._last_read |= {names[clock]: loop.log.t for clock in read}
         status = describe_loop(loop, np.array([self._last_read.get(name, math.nan) for name in names])) | {
             "running": True,

@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 import structlog
 
-from steer.loop.events import ROUTINE_KINDS, Event
+from steer.events import ROUTINE_KINDS, Event
 from steer.units import format_phase
 
 _BURST, _WINDOW = 5, 600.0

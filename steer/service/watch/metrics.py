@@ -9,7 +9,7 @@ from prometheus_client.registry import Collector
 
 from steer.errors import SteerError
 
-_MODES = ("acquiring", "steering", "observing", "holdover", "held")
+_MODES = ("acquiring", "steering", "observing", "holdover", "coasting", "held")
 # Each is the status's key, the metric's name after `steer_`, and its help.
 _SERVICE = (
     ("cycle_age", "cycle_age_seconds", "Time since the last completed cycle"),
@@ -36,6 +36,10 @@ _CLOCKS = (
     ("in_use", "clock_in_use", "1 if the clock may carry weight"),
     ("tripped", "clock_tripped", "1 if its actuator is frozen by a trip"),
 )
+_MOVES = (
+    ("phase", "scale_moved_seconds", "Phase that each cause has added to the weighted mean of the clocks"),
+    ("frequency", "scale_moved_frequency", "Frequency that each cause adds to it"),
+)
 _INSTRUMENTS = (
     ("up", "instrument_up", "1 if it is answering"),
     ("failures", "instrument_failures_total", "Failed exchanges and connections"),
@@ -56,6 +60,7 @@ class StatusCollector(Collector):
         events = {kind: {"count": count} for kind, count in status["events"].items()}
         yield from _families(_SERVICE, None, {"": status | counts})
         yield from _families(_CLOCKS, "clock", clocks)
+        yield from _families(_MOVES, "cause", status["moves"])
         yield from _families(_INSTRUMENTS, "instrument", instruments)
         yield from _families((("on", "mode", "1 for the present mode"),), "mode", modes)
         yield from _families((("count", "events_total", "Events since the start"),), "kind", events)

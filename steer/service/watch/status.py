@@ -6,43 +6,47 @@ from typing import Any
 
 import numpy as np
 
-from steer.core.model import DRIFT, FREQUENCY, PHASE, Array
+from steer.core.arrays import Array
+from steer.core.states import DRIFT, FREQUENCY, PHASE
 from steer.loop.cycle import Loop
 
 
 def describe_loop(loop: Loop, last_read: Array) -> dict[str, Any]:
     """`last_read` is the time of each clock's last reading."""
-    tracker, interval = loop.tracker, loop.site.file.interval
-    holdover = tracker.holdover
-    coasting = holdover.cycles > 0 and tracker.origin.founded
+    timeline, interval, holdover = loop.timeline, loop.site.file.interval, loop.estimator.holdover
+    unread = holdover.cycles > 0 and loop.scale.founded
     return {
         "site": loop.site.name,
-        "mode": _mode(loop, coasting),
-        "filter": "steady" if tracker.steady else "time-varying",
+        "mode": _mode(loop, unread),
+        "filter": "steady" if loop.estimator.steady else "time-varying",
         "interval": interval,
         "t": loop.log.t,
-        "steady_cycles": loop.steady_cycles,
-        "time_varying_cycles": loop.varying_cycles,
-        "missed_cycles": loop.missed_cycles,
-        "scale_offset": loop.scale_offset,
-        "scale_target": loop.scale_target,
-        "holdover": holdover.cycles * interval if coasting else None,
+        "steady_cycles": timeline.steady_cycles,
+        "time_varying_cycles": timeline.varying_cycles,
+        "missed_cycles": timeline.missed_cycles,
+        "scale_offset": loop.offset.in_force,
+        "scale_target": loop.offset.target,
+        "aligned_to": loop.site.file.control.align_to if loop.origin.tied else None,
+        "moves": loop.scale.account.describe(),
+        "holdover": holdover.cycles * interval if unread else None,
         "clocks": _clocks(loop, last_read),
     }
 
 
 def alarms(loop: Loop, status: dict[str, Any]) -> Iterator[str]:
     """What needs an operator. A clock that is excluded, or merely on probation, does not."""
-    if loop.held:
+    if loop.commander.held:
         yield "steering is held by the operator"
-    if loop.tracker.holdover.cycles:
-        yield f"holdover: {loop.tracker.holdover.reason or 'no usable readings'}"
-    members = loop.tracker.members
+    if loop.estimator.holdover.cycles:
+        yield f"holdover: {loop.estimator.holdover.reason or 'no usable readings'}"
+    members = loop.members
     for clock, (name, row) in enumerate(status["clocks"].items()):
         if row["trip"]:
             yield f"{name}: tripped: {row['trip']}"
-        elif loop.trips.slewing[clock]:
+        elif loop.guard.slewing[clock]:
             yield f"{name}: slewing at its largest offset"
+        if np.isinf(loop.ledger.doubt[clock]):
+            yield f"{name}: the phase of its unmeasured output is unknown"
         if (members.missed[clock] or members.noisy[clock]) and not members.excluded[clock]:
             yield f"{name}: {row['reason']}"
     for name, row in status["instruments"].items():
@@ -52,36 +56,38 @@ def alarms(loop: Loop, status: dict[str, Any]) -> Iterator[str]:
         yield f"{file} cannot be written: {error}"
 
 
-def _mode(loop: Loop, coasting: bool) -> str:
-    members = loop.tracker.members
-    if loop.held:
-        return "held"
-    if coasting:
+def _mode(loop: Loop, unread: bool) -> str:
+    if loop.commander.held:
+        return "coasting" if loop.commander.parking.any() else "held"
+    if unread:
         return "holdover"
     if loop.observe:
         return "observing"
-    return "steering" if (members.member & members.verified).any() else "acquiring"
+    return "steering" if (loop.members.member & loop.members.verified).any() else "acquiring"
 
 
 def _clocks(loop: Loop, last_read: Array) -> dict[str, dict[str, Any]]:
-    estimator, steering, members, actuators = loop.filter, loop.steering, loop.tracker.members, loop.actuators
-    phase_known = np.where(members.needs_phase, np.nan, 1.0)
+    course, ledger, members, screen = loop.filter.course, loop.ledger, loop.members, loop.estimator.screen
+    phase_known = np.where(
+        members.needs_phase | np.isinf(ledger.doubt) | bool(loop.downtime.claimed), np.nan, 1.0
+    )
     rate_known = np.where(members.needs_frequency, np.nan, 1.0)
+    doubts = ledger.doubt**2 + loop.reconciler.doubt**2 + screen.doubt**2
     columns = {
-        "offset": (estimator.phases + steering.corrections) * phase_known,
-        "uncertainty": np.sqrt(estimator.variances()[PHASE]) * phase_known * rate_known,
-        "frequency": estimator.clocks[FREQUENCY] * rate_known,
-        "drift": estimator.clocks[DRIFT] * rate_known,
-        "weight": loop.tracker.weights * loop.tracker.defined,
-        "actuator_offset": np.where(actuators.unread, np.nan, steering.offsets),
-        "wanted_offset": steering.wanted * np.where(members.verified, 1.0, np.nan),
-        "correction": steering.corrections,
+        "offset": (course[PHASE] + ledger.added) * phase_known,
+        "uncertainty": np.sqrt(loop.filter.variances()[PHASE] + doubts) * phase_known * rate_known,
+        "frequency": course[FREQUENCY] * rate_known,
+        "drift": course[DRIFT] * rate_known,
+        "weight": loop.scale.votes * loop.estimator.defined,
+        "actuator_offset": np.where(loop.reconciler.unread, np.nan, ledger.offsets),
+        "wanted_offset": loop.commander.wanted * np.where(members.verified, 1.0, np.nan),
+        "correction": ledger.added,
         "age": loop.log.t - last_read,
     }
     clocks = {}
     numbers = np.array(list(columns.values())).T.tolist()
     for clock, (name, row) in enumerate(zip(loop.site.clocks, numbers, strict=True)):
-        reason = members.reason(clock, clock in loop.tracker.verdicts.suspects)
+        reason = members.reason(clock, screen.verdicts.suspects[clock])
         known = {
             key: value if math.isfinite(value) else None for key, value in zip(columns, row, strict=True)
         }

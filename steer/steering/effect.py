@@ -1,19 +1,21 @@
 """Does each actuator do what it is told? If so, its clock's free-running phase does not depend on it."""
 
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from steer.core.model import Array, Mask
+from steer.core.arrays import Array, Mask
+from steer.core.saved import Data, Saved
+from steer.thresholds import (
+    EFFECT_FAR,
+    EFFECT_FEWEST,
+    EFFECT_FITS,
+    EFFECT_SURE,
+    EFFECT_SUSPECT,
+    EFFECT_WINDOWS,
+)
 
-_SHORT_WINDOW, _WINDOW = 8, 40
-_FEWEST = 6
-_WITNESSES = 2
-_SUSPECT, _SURE = 4.0, 6.0
-"""By how much a sound actuator must fit worse than a faulty one."""
-_FITS, _FAR = 3.0, 10.0
 _GAINS = np.array([1.0, -1.0, 0.0])
 
 
@@ -23,6 +25,8 @@ class Finding:
     gain: float
     """The output moves by this many times what is commanded."""
     sure: bool
+    frequency: float
+    """Of the free-running clock against the scale, if the gain is that."""
 
 
 class EffectWatch:
@@ -30,26 +34,37 @@ class EffectWatch:
         """`sigmas` are those of each clock's residual."""
         self._after, self._sigmas, self._interval = measured_after, sigmas, interval
         self._by_quality = np.argsort(sigmas, kind="stable")
-        self._history: deque[Array] = deque(maxlen=_WINDOW)
-        self._cycles: deque[float] = deque(maxlen=_WINDOW)
+        self._history = np.zeros((max(EFFECT_WINDOWS), 2, len(sigmas)))
+        """The latest free-running phases as read, and the phases that the actuators added to the readings."""
+        self._cycles = np.zeros(max(EFFECT_WINDOWS))
+        self._count = 0
 
     def clear(self) -> None:
-        self._history.clear()
-        self._cycles.clear()
+        self._count = 0
 
-    def check(
-        self, t: float, measured: Array, corrections: Array, watched: Mask, members: Mask
-    ) -> list[Finding]:
+    def save(self) -> Data:
+        return {
+            "history": self._history,
+            "cycles": self._cycles,
+            "count": self._count,
+            "measured": self._after,
+        }
+
+    def restore(self, saved: Saved) -> None:
+        if saved.same_model and (saved["measured"] == self._after).all():
+            self._history[:], self._cycles[:], self._count = saved["history"], saved["cycles"], saved["count"]
+
+    def check(self, t: float, measured: Array, added: Array, watched: Mask, members: Mask) -> list[Finding]:
         """`measured` are the free-running phases as read, less the scale."""
-        if self._cycles and t / self._interval - self._cycles[-1] > _WINDOW / 4:
+        if t / self._interval - self._cycles[-1] > len(self._cycles) / 4:
             self.clear()
-        self._cycles.append(t / self._interval)
-        self._history.append(np.array([measured, corrections * self._after]))
-        if len(self._cycles) < _FEWEST:
+        self._cycles[:] = *self._cycles[1:], t / self._interval
+        self._history[:-1], self._history[-1] = self._history[1:], (measured, added * self._after)
+        self._count = min(self._count + 1, len(self._cycles))
+        if self._count < EFFECT_FEWEST:
             return []
-        cycles, history = np.array(self._cycles), np.array(self._history)
-        # The long span shows a gentle movement. The short one soon holds nothing from before the fault.
-        spans = {min(span, len(cycles)) for span in (_SHORT_WINDOW, _WINDOW)}
+        cycles, history = self._cycles, self._history
+        spans = sorted({min(span, self._count) for span in EFFECT_WINDOWS}, reverse=True)
         found = [
             each for span in spans for each in self._judge(cycles[-span:], history[-span:], watched, members)
         ]
@@ -62,22 +77,25 @@ class EffectWatch:
         # In lock, an actuator moves its output by too little to tell.
         for clock in map(int, np.flatnonzero(watched & (_scatter(cycles, added) > noise))):
             read = np.isfinite(phases) & np.isfinite(phases[:, [clock]])
-            others = [n for n in self._by_quality if n != clock and read[:, n].sum() >= _FEWEST]
+            others = [n for n in self._by_quality if n != clock and read[:, n].sum() >= EFFECT_FEWEST]
             evidence = []
-            for other in others[:_WITNESSES]:
+            for other in others[:2]:
                 rows, pair = read[:, other], [clock, other]
                 misfits = _misfits(cycles[rows], phases[rows][:, pair], added[rows][:, pair])
                 misfits /= np.hypot(*noise[pair])
                 # Actuators that move opposite ways can take each other's blame. The screen breaks that tie.
                 sound = misfits[0, 0] if members[other] and not members[clock] else misfits[0].min()
                 faulty = misfits[1:].min(axis=1)
-                evidence.append(np.where(faulty < _FITS, sound / np.maximum(faulty, 0.5), np.nan))
+                evidence.append(np.where(faulty < EFFECT_FITS, sound / np.maximum(faulty, 0.5), np.nan))
             inverted, dead = np.nan_to_num(np.max(evidence, axis=0)) if evidence else (0.0, 0.0)
             # A locked output does not move either, however its clock wanders.
-            if (np.abs(phases[:, clock] + added[:, clock]) < _FAR * noise[clock]).any():
+            if (np.abs(phases[:, clock] + added[:, clock]) < EFFECT_FAR * noise[clock]).any():
                 dead = 0.0
-            if max(inverted, dead) > _SUSPECT:
-                yield Finding(clock, -1.0 if inverted > _SUSPECT else 0.0, max(inverted, dead) > _SURE)
+            if max(inverted, dead) > EFFECT_SUSPECT:
+                gain, rows = -float(inverted > EFFECT_SUSPECT), read[:, clock]
+                free = phases[rows, clock] + added[rows, clock] * (1 - gain)
+                frequency = np.polyfit(cycles[rows] - cycles[0], free, 1)[0] / self._interval
+                yield Finding(clock, gain + 0.0, max(inverted, dead) > EFFECT_SURE, frequency)
 
 
 def _misfits(cycles: Array, phases: Array, added: Array) -> Array:

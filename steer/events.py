@@ -9,7 +9,8 @@ ROUTINE_KINDS = frozenset(
     {
         "started", "stopped", "reloaded", "founded", "aligned", "steady", "joining", "admitted", "agreement",
         "readings-back", "link-back", "recovered", "adopted", "reconciled", "unsaturated", "operator",
-        "identified", "instrument-back", "storage-back",
+        "identified", "instrument-back", "storage-back", "followed", "calibrated", "downtime",
+        "parked", "realigned",
     }
 )  # fmt: skip
 
@@ -40,12 +41,26 @@ class EventLog:
         """Seconds from the first cycle."""
         self.pending: list[Event] = []
 
+    def set_time(self, t: float) -> None:
+        self.t = t
+
     def add(
         self, kind: str, message: str, action: str | None, clock: int | None = None, size: float | None = None
     ) -> None:
         name = None if clock is None else self.clocks[clock]
         finite = float(size) if size is not None and math.isfinite(size) else None
         self.pending.append(Event(self.t, kind, message, action, name, finite))
+
+    def note(self, event: Event) -> None:
+        """An event about something other than a clock of the site."""
+        self.pending.append(event)
+
+    def note_instrument(self, kind: str, message: str, instrument: str | None, clock: str | None) -> None:
+        self.pending.append(Event(self.t, kind, message, clock=clock, instrument=instrument))
+
+    def inherit(self, earlier: "EventLog") -> None:
+        """Take over the events that another log still holds."""
+        self.pending[:0] = earlier.take()
 
     def take(self) -> list[Event]:
         taken, self.pending = self.pending, []

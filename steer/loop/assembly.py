@@ -1,0 +1,103 @@
+"""The parts of the loop, and how they are connected."""
+
+import numpy as np
+
+from steer import thresholds
+from steer.core.filter import EnsembleFilter
+from steer.events import EventLog
+from steer.loop.design import Design
+from steer.loop.estimate import Estimator
+from steer.loop.parts import Part
+from steer.loop.timeline import Timeline
+from steer.scale.account import Cause
+from steer.scale.inputs.balanced import Balancer
+from steer.scale.inputs.offset import Offset
+from steer.scale.inputs.view import Input
+from steer.scale.scale import Scale
+from steer.screen.downtime import Downtime
+from steer.steering.command import Commander
+from steer.steering.effect import EffectWatch
+from steer.steering.guard import Guard
+from steer.steering.ledger import Ledger
+from steer.steering.limiter import Limiter
+from steer.steering.reconcile import Reconciler
+from steer.steering.trips import Trips
+from steer.steering.wiring import Wiring
+
+
+class Assembly:
+    def __init__(self, design: Design, observe: bool = False) -> None:
+        """With `observe`, no actuator is sent anything."""
+        site, sigmas, interval = design.site, design.steady.sigmas, design.model.interval
+        self.design, self.site, self.model, self.observe = design, site, design.model, observe
+        self.has_actuators = bool(site.layout.actuated.any())
+        self.nobody = np.zeros(len(site.clocks), bool)
+        self.log = log = EventLog(site.clocks)
+        self.timeline = Timeline(interval, log)
+        self.limiter = limiter = Limiter(site)
+        bounds = _bounds(design, limiter)
+
+        self.filter = EnsembleFilter(design.model, design.steady, design.weights)
+        self.scale = scale = Scale(self.filter, design.weighting, bounds, design.balanced, log)
+        self.ledger = ledger = Ledger(site, scale, log)
+        self.wiring = Wiring(site.layout, self.filter, ledger)
+        self.estimator = estimator = Estimator(design, self.filter, scale, ledger, log)
+        self.members, self.origin = estimator.members, estimator.origin
+        self.downtime = Downtime(interval, site.file.screening.noise_tolerance, log)
+
+        self.trips = trips = Trips(site, log)
+        self.guard = Guard(site, ledger, limiter, trips, sigmas, log)
+        self.effect = EffectWatch(ledger.measured, sigmas, interval)
+        self.reconciler = Reconciler(site, ledger, trips, sigmas, log, observe)
+        self.commander = Commander(site, scale, ledger, limiter, trips)
+
+        self.offset = Offset(bounds[Cause.OFFSET][1], self._runs_free)
+        balancers = {"balance": Balancer(design.balance, self.filter)} if design.balanced else {}
+        self.inputs: list[Input] = [*balancers.values(), estimator.repair, self.offset, self.origin]
+        """In the order in which they act. The origin comes last, since a tie overrules the rest."""
+        self.parts: dict[str, Part] = {
+            "timeline": self.timeline,
+            "filter": self.filter,
+            "account": scale.account,
+            "scale": scale,
+            "members": self.members,
+            "origin": self.origin,
+            "offset": self.offset,
+            "repair": estimator.repair,
+            **balancers,
+            "links": estimator.links,
+            "sums": estimator.screen.sums,
+            "noise": estimator.screen.noise,
+            "verdicts": estimator.screen.verdicts,
+            "holdover": estimator.holdover,
+            "downtime": self.downtime,
+            "ledger": ledger,
+            "reconciler": self.reconciler,
+            "trips": trips,
+            "guard": self.guard,
+            "effect": self.effect,
+            "commander": self.commander,
+            "estimator": estimator,
+        }
+        """By their stored names, in the order in which they are restored."""
+
+    @property
+    def steering(self) -> bool:
+        """Commands are going out."""
+        return not (self.observe or self.commander.held) and bool(self.members.verified.any())
+
+    def _runs_free(self) -> bool:
+        return self.scale.founded and not (self.origin.tied or self.commander.held)
+
+
+def _bounds(design: Design, limiter: Limiter) -> dict[Cause, tuple[float, float, float]]:
+    """The most phase, frequency and drift that each cause may add to the scale at once."""
+    interval, noise = design.model.interval, thresholds.BALANCE_SIGMAS * float(design.steady.sigmas.max())
+    drift = thresholds.LARGEST_ALIGNMENT[-1]
+    return {
+        Cause.ALIGNMENT: thresholds.LARGEST_ALIGNMENT,
+        Cause.HANDOVER: (0.0, 0.0, drift),
+        Cause.BALANCE: (noise, noise / interval, drift),
+        Cause.OFFSET: (0.0, float(limiter.max_change.min()) / 2, 0.0),
+        Cause.REPAIR: (0.0, min(float(limiter.max_offset.min()), thresholds.LARGEST_REPAIR), 0.0),
+    }

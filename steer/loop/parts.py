@@ -1,0 +1,88 @@
+"""Saving everything that the loop has learnt or been told, and carrying it over to another loop."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from steer.core.model import Model
+from steer.core.saved import Data, Match, Saved
+from steer.site.resolved import Site
+
+
+class Part(Protocol):
+    def save(self) -> Data:
+        """The arrays may be the part's own: store or restore them before its next cycle."""
+
+    def restore(self, saved: Saved) -> None:
+        """Into a new part, which judges for itself what still holds under its site."""
+
+
+class Whole(Protocol):
+    @property
+    def site(self) -> Site: ...
+
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def parts(self) -> Mapping[str, Part]: ...
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Keys are `part.key`."""
+
+    values: dict[str, Any]
+    """Plain data, as JSON holds it."""
+    arrays: dict[str, NDArray[Any]]
+
+    @classmethod
+    def of(cls, parts: Mapping[str, Data]) -> "Snapshot":
+        snapshot = cls({}, {})
+        for name, data in parts.items():
+            for key, value in data.items():
+                if not isinstance(value, np.ndarray):
+                    snapshot.values[f"{name}.{key}"] = value
+                elif value.dtype == object:
+                    snapshot.values[f"{name}.{key}"] = value.tolist()
+                else:
+                    snapshot.arrays[f"{name}.{key}"] = value
+        return snapshot
+
+    def part(self, name: str) -> Data:
+        items = ((*key.partition("."), value) for key, value in (self.values | self.arrays).items())
+        return {key: value for part, _, key, value in items if part == name}
+
+
+def capture(loop: Whole) -> Snapshot:
+    return Snapshot.of({"site": _describe(loop)} | {name: part.save() for name, part in loop.parts.items()})
+
+
+def restore(loop: Whole, snapshot: Snapshot) -> None:
+    """Into a new loop, whose site may have other clocks, levels, wiring, weights or interval."""
+    now, before = _describe(loop), snapshot.part("site")
+    clocks, measurements = (Match.of(now[key], before[key]) for key in ("clocks", "measurements"))
+    alike = np.zeros(len(now["clocks"]), bool)
+    if now["interval"] == before["interval"]:
+        alike[clocks.here] = (now["levels"][:, clocks.here] == before["levels"][:, clocks.there]).all(axis=0)
+    same_model = all(np.array_equal(now[key], before[key]) for key in now)
+    for name, part in loop.parts.items():
+        # A part that was not saved starts afresh.
+        if data := snapshot.part(name):
+            part.restore(Saved(data, clocks, clocks.where(alike), measurements, same_model))
+
+
+def _describe(loop: Whole) -> Data:
+    site, model = loop.site, loop.model
+    seen: Counter[str] = Counter()
+    measurements = []
+    for each in site.measurements:
+        seen[name := json.dumps([each.plus, each.minus, each.instrument, each.channel, each.route])] += 1
+        measurements.append(f"{name} {seen[name]}")
+    noise = {"levels": model.levels, "reading_sigmas": model.reading_sigmas}
+    return noise | {"clocks": list(site.clocks), "measurements": measurements, "interval": model.interval}

@@ -1,0 +1,47 @@
+"""The first cycles after a reboot, until readings have shown how long the service was down."""
+
+import numpy as np
+
+from steer import thresholds
+from steer.core.arrays import Array
+from steer.core.states import FREQUENCY, PHASE
+from steer.loop.assembly import Assembly
+from steer.plugin.rack import Frame
+
+
+def check_gap(loop: Assembly, frame: Frame) -> tuple[int, float]:
+    """The cycles and seconds since the last cycle that was carried out. Zero while that cannot be told.
+
+    Until then nothing is predicted and no command is sent, so the whole gap can still be crossed in one step.
+    """
+    ledger, interval = loop.ledger, loop.site.file.interval
+    loop.downtime.claim(frame.elapsed)
+    readings = loop.wiring.at_epoch(frame)
+    usable = np.abs(readings) < thresholds.LARGEST_READING
+    network = loop.estimator.links.network(usable, loop.estimator.importance())
+    if not network.clocks.any():
+        loop.timeline.advance(1)
+        loop.estimator.wait("no usable readings since the reboot")
+        return 0, 0.0
+    measured = network.solution @ np.where(usable, readings, 0.0)
+
+    held = ledger.offsets if frame.held is None else frame.held
+    # A command that was on its way at the end has been in force for all but a moment of the gap.
+    late = np.where(carried_out := loop.reconciler.carried_out(held), held - ledger.offsets, 0.0)
+    booked = ~ledger.measured | carried_out | loop.reconciler.as_booked(held)
+    known = (
+        network.clocks & booked & ~loop.members.learning & ~loop.members.excluded & (ledger.unchecked == 0)
+    )
+
+    def forecast(seconds: float) -> tuple[Array, Array, Array]:
+        course, covariance = loop.filter.forecast(seconds)
+        phases = course[PHASE] + ledger.measured * (ledger.added_after(seconds) + late * seconds)
+        rates = course[FREQUENCY] + ledger.measured * (ledger.offsets + late)
+        return measured - phases, rates, covariance + network.covariance + np.diag((late * interval) ** 2)
+
+    waited = loop.downtime.waited - 1
+    gap = loop.downtime.settle(forecast, known)
+    ledger.add_doubt(np.abs(ledger.offsets + late) * gap.doubt)
+    cycles = max(round(gap.seconds / interval) - waited, 1)
+    loop.timeline.advance(cycles)
+    return cycles, gap.seconds

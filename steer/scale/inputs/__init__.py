@@ -1,0 +1,1 @@
+"""What may move the scale. Each input looks at a `View`, and proposes a `Move`."""

@@ -1,0 +1,1 @@
+"""Which readings to believe. It returns findings, and changes neither the scale nor the filter."""

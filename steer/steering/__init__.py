@@ -1,0 +1,1 @@
+"""What the actuators hold, and what they are told."""

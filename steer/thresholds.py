@@ -1,0 +1,127 @@
+"""Every number on which a decision of the loop turns, with its reason.
+
+Counts are in cycles, and SIGMAS are standard deviations. What a laboratory may need to change is in the
+site file instead, under `screening` and `limits`.
+"""
+
+# --- The filter
+
+NEGLIGIBLE_COST = 1e-3
+"""The steady gains take over when they would add less than this share to any innovation's variance."""
+FIRST_HOLD = 64
+"""Full cycles in a row before gains are held. Until then they change quickly, and EFFECT_WINDOW fills."""
+HOLD_SHARE = 8
+"""Gains are held for this fraction of the run of full cycles, which costs under 3 % in variance."""
+LONGEST_HOLD = 4096
+"""Beyond this a refresh costs nothing to speak of, and rounding would grow with the square of the hold."""
+MOST_STATES_HELD = 300
+"""A refresh goes as the cube of the states. With more it would delay a live cycle."""
+UNKNOWN_SIGMAS = 1e3
+"""What is to be learnt afresh is opened this far: enough to forget, and little enough to keep the digits."""
+NEW_DRIFT = 1e-17
+"""The drift to expect of a clock that has never been seen, per second: about 1e-12 a day."""
+STALE_SIGMAS = 1e6
+"""A prediction this poor is worthless, and an update from it would lose every digit."""
+
+# --- Readings
+
+GATE_SIGMAS = 6.3
+"""Gaussian noise passes this about once in 3e9 trials: less than once a decade for ten clocks at 1 s."""
+LARGEST_READING = 1e9
+"""In seconds. Beyond it lie only stand-ins for no result, such as 9.91e37."""
+QUIET_CYCLES = 10
+"""A fault is over after this many good cycles, so one that comes and goes is a single episode."""
+REPEAT_SIGMAS = 5.0
+"""A repeated reading this far from its prediction is left out at once, lest a clock be blamed for it."""
+SURVEY_READINGS = 200
+"""A counter that resolves its own noise shows it within far fewer readings than this."""
+FINE_STEP = 0.3
+"""A counter whose step is under this share of the usual change repeats itself once in eight at most."""
+FROZEN_SIGMAS = 8.0
+"""Clocks that wander through this many of a coarse counter's sigmas miss its next step once in 1e12."""
+
+# --- Verdicts
+
+JURY = 3
+"""The fewest clocks that can name a culprit. With fewer members, those on probation are asked too."""
+DECISIVE_SCORES = 9.0
+"""Squared scores closer than this are odds of less than about 100 to 1."""
+SMALL_DISAGREEMENT = 10.0
+"""Clocks that all disagree, but by less than this many gates, have merely stepped a little together."""
+CONFIRMATIONS = 3
+"""Three rejections tell a step from a ramp, and both from neither."""
+GROSS_SIGMAS = 25.0
+"""So far out that it cannot pass for noise in the next cycle, when the gate is wider."""
+SUM_WINDOWS = (1, 4, 16, 64, 256, 1024)
+"""Of the running sums. A factor of four loses under 15 % in sensitivity between two of them."""
+POWER_WINDOW = 32
+"""Of the running power: long enough that a healthy clock never triples it."""
+SUM_MEMORY = 500.0
+"""Independent samples over which a sum's own variance is learnt, to about 3 % in deviation."""
+NOISY_RATIO = 2.5
+"""A clock stays out while it is this much noisier, against what was declared, than the typical clock."""
+LARGEST_NOISE_FACTOR = 1e6
+"""More would cost the other clocks' covariances their digits."""
+REPEAT_CYCLES = 6000
+"""A second frequency jump, or outside change of an actuator, within this is the same trouble."""
+PATIENCE = 10
+"""How long to wait for noisier clocks to show which of two good ones is wrong."""
+RELAPSE = 30
+"""Agreement that lasts less than this was only the gate widening."""
+APPEAL_SIGMAS = 4.0
+"""An appeal is heard again and again, so it needs more than three."""
+DOMINANT_SHARE = 0.8
+"""With more of the others' precision than this, one clock alone decided a verdict."""
+MEMORIES = 80
+"""Estimates kept for undoing a fault, one per POWER_WINDOW: more than twice the longest sum."""
+
+# --- Membership
+
+BRIEF_GAP = 5
+"""A member that misses no more than this stays in the scale by its prediction."""
+LONGEST_PROBATION = 30
+"""However poorly a clock's frequency is known, probation ends after this many times its usual length."""
+
+# --- The scale
+
+ALIGNMENT_PROBATIONS = 5
+"""A frequency takes time to measure, so the scale is tied to `align_to` for at least this long."""
+FOUNDING_ATTEMPTS = 3
+"""Readings that contradict each other more often than this are a fault, and not bad luck."""
+FARTHEST_SLEW = 1e-4
+"""Seconds: more than a day at the usual limit. One unaligned pulse must not send every output so far."""
+LARGEST_OFFSET = 1e-9
+"""Where no clock has a limit: no laboratory is this far from UTC, so more is a slip of the hand."""
+LARGEST_ALIGNMENT = (1.0, 1e-6, 1e-9)
+"""Phase, frequency and drift in one cycle: a whole pulse period, and more than any atomic clock is off."""
+BALANCE_SIGMAS = 100.0
+"""Of the noisiest clock, in one cycle. The screen lets nothing through that could ask for so much."""
+LARGEST_REPAIR = 1e-7
+"""In frequency, where no actuator has a smaller limit. A greater fault never gets into the scale."""
+
+# --- Actuators
+
+REFUSALS_TO_TRIP = 10
+"""A command may be lost now and then, but not so many in a row."""
+CHANGES_TO_TRIP = 3
+"""Once is a power cut and twice an operator; three times is another controller."""
+SLIGHT_CHANGE = 0.1
+"""A doubt under this share of a clock's noise adds under 1 % to its variance, and is ignored."""
+CALIBRATION_SIGMAS = 4.0
+"""A first reading behind an actuator corrects its books only if it shows more than its own noise."""
+WARNING_SHARE = 0.8
+"""Of `max_correction`, which leaves time to act before the trip."""
+LIMIT_CHATTER = 5
+"""An offset that has left its limit for fewer cycles than this has left it only by noise."""
+RUNAWAY_SIGMAS = 10.0
+"""By how much more than a probation's noise an output must have receded while at its limit."""
+LONGEST_EASING = 30
+"""After a holdover, the pull on the phase comes back over at most this many of its time constants."""
+EFFECT_WINDOWS = (8, 40)
+"""The short one soon holds nothing from before a fault, and the long one shows a gentle movement."""
+EFFECT_FEWEST = 6
+"""Readings that leave a straight line four degrees of freedom."""
+EFFECT_SUSPECT, EFFECT_SURE = 4.0, 6.0
+"""How many times worse a sound actuator must fit than a faulty one, for a warning and for a trip."""
+EFFECT_FITS, EFFECT_FAR = 3.0, 10.0
+"""In sigmas: a fault must fit this well, and a dead output be this far off, since a locked one is still."""
