@@ -76,7 +76,7 @@ def _looped(site: Site, heading: dict[str, Any], cycles: int, dated: bool, drive
         recorder = RowRecorder(loop, sinks)
         loop.run(rack, recorder)
         recorder.flush()
-        return {"moves": loop.scale.account.describe()}
+        return {"moves": loop.scale.account.describe()} | {"noise": each.describe() for each in loop.learners}
 
     return Run(heading, site.clocks, site.file.interval, cycles, feed, dated, design)
 

@@ -98,6 +98,41 @@ BALANCE_SIGMAS = 100.0
 """Of the noisiest clock, in one cycle. The screen lets nothing through that could ask for so much."""
 LARGEST_REPAIR = 1e-7
 """In frequency, where no actuator has a smaller limit. A greater fault never gets into the scale."""
+FIRM_DRIFT = 100.0
+"""A drift is carried across a change of weights once its variance is within this factor of the steady one."""
+
+# --- Learning
+
+ALIKE_VARIANCES = 1.5
+"""The screen's evidence outlasts a change of levels by less than this, which its thresholds allow for."""
+FIRST_STUDY = 64
+"""Fewer cycles do not give even a white noise to 20 %."""
+LONGEST_BETWEEN_STUDIES = 10 * 86400.0
+"""Seconds. Until then a study comes each time that the tally has grown by a third."""
+LONGEST_LAG = 1.5e7
+"""Seconds. Half a year is the longest averaging time of which a decade gives enough terms."""
+LAGS_REMEMBERED, MEMORY = 100, (180 * 86400.0, 5 * 365 * 86400.0)
+"""A variance is forgotten over so many of its lags, which gives it to 10 %, but within these seconds."""
+FEWEST_TERMS = 32
+"""With fewer, a clock's levels would be those of the prior."""
+TOLD_APART = 0.35
+"""In the logarithm of a variance. The prior alone splits two clocks to three times this."""
+ENOUGH_TO_TELL = 1000
+"""Cycles after which three comparable clocks would have been told apart several times over."""
+SHOWN = 1.0
+"""In the logarithm of a squared level. A level that is less well known is mostly the prior's."""
+REFUTING_SIGMAS = 3.0
+"""Declared levels may come from a longer record, so they stay until the readings contradict them."""
+WORTHWHILE_CHANGE = 0.15
+"""In the logarithm of a variance. Weights that are wrong by less cost the scale under 0.3 %."""
+SHARED_EXCESS = 1.4
+"""The same, for clocks that are known only together: twice the deviation, the screen's usual tolerance."""
+LARGE_CHANGE = 1.5
+"""A deviation that has changed by this factor is an event."""
+LONGEST_TRIAL = 7 * 86400.0
+"""Seconds for which a clock must be unlike itself before its past is forgotten."""
+QUIET_POWER = 0.15
+"""Scores of less power are those of a clock that is over 2.5 times quieter than its levels say."""
 
 # --- Actuators
 

@@ -4,18 +4,21 @@ The input is driven by the filter's innovations alone. They are white and have n
 gaps and jumps, which the filter and the screen absorb, never reach it.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from steer.core.arrays import Array
-from steer.core.response import CommonInput, Response
+from steer.core.response import CommonInput, Complex, Point, Response
 from steer.core.stability import limit_deviation
 from steer.core.states import COURSE, PHASE
 from steer.core.weights import weights_at
 
 _CORNERS_PER_DECADE = 3
 _ROUNDS = 300
+# Past the horizon, the variance may fall behind the limit by this power of the averaging time.
+_BEYOND_HORIZON = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,43 +30,71 @@ class Balance:
     """Predicted for the scale, at the response's averaging times."""
 
 
-def design_balance(response: Response) -> Balance:
+def balance_for_ever(response: Response) -> Balance:
     """Cancel the estimated frequency and drift, then fit leaky phase terms for the least worst ratio.
 
     They are cancelled against ideal time, which in the end means the caesiums. Where a maser is still the
     best clock at the longest time that only adds noise, so the clocks that are best then are tried too.
     """
-    model, steady = response.model, response.steady
-    longest = response.taus[-1] / model.interval
-    corners = np.geomspace(1, 1 / longest, round(_CORNERS_PER_DECADE * np.log10(longest)) + 1)
-    retention = np.exp(-corners)
+    model, retention = response.model, _retention(response.taus[-1] / response.model.interval)
     anchors = [np.zeros(model.size), weights_at(model.levels, response.taus[-1]), response.weights]
-    gain, bases = steady.centred_gain(response.weights), []
+    gain, bases = response.steady.centred_gain(response.weights), []
     for anchor in anchors:
         integrated = (anchor @ gain[:, :-1] if anchor.any() else -gain[:, -1])[: len(COURSE)]
         integrated[PHASE] = 0.0
-        bases.append(CommonInput(integrated, retention, np.zeros((len(corners), model.size - 1))))
+        bases.append(CommonInput(integrated, retention, np.zeros((len(retention), model.size - 1))))
+    fits = _fit(response, bases, lambda point: response.leak(point, retention), np.ones(len(response.taus)))
+    candidates = []
+    for anchor, base, (leaky, deviation, worst) in zip(anchors, bases, fits, strict=True):
+        balance = Balance(CommonInput(base.integrated, retention, leaky), anchor, deviation)
+        # Ideal time also serves beyond the longest time, so another anchor must be clearly better.
+        candidates.append((worst * (1.3 if anchor.any() else 1), balance))
+    return min(candidates, key=lambda candidate: candidate[0])[1]
 
+
+def balance_to(response: Response, horizon: float) -> Balance:
+    """The least worst ratio up to `horizon`. The steps in phase, frequency and drift are fitted too."""
+    taus = response.taus
+    last = taus[min(np.searchsorted(taus, horizon), len(taus) - 1)]
+    retention = _retention(3 * last / response.model.interval)
+
+    def terms(point: Point) -> Complex:
+        return np.append(response.integration(point), response.leak(point, retention))
+
+    slack = np.maximum(taus / last, 1) ** _BEYOND_HORIZON
+    ((steps, deviation, _),) = _fit(response, [CommonInput.none(response.model.size)], terms, slack)
+    return Balance(
+        CommonInput(steps[: len(COURSE)], retention, steps[len(COURSE) :]), response.weights, deviation
+    )
+
+
+def _retention(longest: float) -> Array:
+    """For leaky terms that last from one cycle to so many."""
+    return np.exp(-np.geomspace(1, 1 / longest, round(_CORNERS_PER_DECADE * np.log10(longest)) + 1))
+
+
+def _fit(
+    response: Response, bases: list[CommonInput], terms: Callable[[Point], Complex], slack: Array
+) -> Iterator[tuple[Array, Array, float]]:
+    """For each base: the best steps in the `terms`, the scale's deviation, and its worst ratio in variance.
+
+    At each averaging time the ratio counts for `slack` times less.
+    """
     # Whitened innovations are independent, so every one of them shares one small quadratic form.
-    whiten = np.linalg.inv(np.linalg.cholesky(steady.innovation_covariance))
-    constants, leaks, crosses = [], [], []
+    whiten = np.linalg.inv(np.linalg.cholesky(response.steady.innovation_covariance))
+    constants, responses, crosses = [], [], []
     for point in response.points():
         scales = [response.scale(point, base) for base in bases]
         constants.append([np.vdot(scale, scale).real for scale in scales])
-        leaks.append(response.leak(point, retention))
+        responses.append(terms(point))
         crosses.append([whiten @ response.correlation(point, scale) for scale in scales])
-    limit = limit_deviation(model.levels, response.taus)
-    ratio, leak = response.quadrature(None) / limit[:, None] ** 2, np.array(leaks)
-    quadratic = np.einsum("tf,fk,fl->tkl", ratio, leak, leak.conj(), optimize=True).real
-    candidates = []
-    for number, (anchor, base) in enumerate(zip(anchors, bases, strict=True)):
-        linear = np.einsum("tf,fk,fm->tkm", ratio, leak, np.array(crosses)[:, number], optimize=True).real
-        leaky, ratios = _least_worst(ratio @ np.array(constants)[:, number], linear, quadratic)
-        common = CommonInput(base.integrated, retention, leaky @ whiten)
-        # Ideal time also serves beyond the longest time, so another anchor must be clearly better.
-        worst = ratios.max() * (1.3 if anchor.any() else 1)
-        candidates.append((worst, Balance(common, anchor, limit * np.sqrt(ratios))))
-    return min(candidates, key=lambda candidate: candidate[0])[1]
+    allowed = limit_deviation(response.model.levels, response.taus) * np.sqrt(slack)
+    ratio, each = response.quadrature(None) / allowed[:, None] ** 2, np.array(responses)
+    quadratic = np.einsum("tf,fk,fl->tkl", ratio, each, each.conj(), optimize=True).real
+    for number in range(len(bases)):
+        linear = np.einsum("tf,fk,fm->tkm", ratio, each, np.array(crosses)[:, number], optimize=True).real
+        steps, ratios = _least_worst(ratio @ np.array(constants)[:, number], linear, quadratic)
+        yield steps @ whiten, allowed * np.sqrt(ratios), float(ratios.max())
 
 
 def _least_worst(constant: Array, linear: Array, quadratic: Array) -> tuple[Array, Array]:

@@ -99,6 +99,10 @@ class Response:
         """The response of each leaky term to its own steps."""
         return np.asarray((1 + point.integrator) / (1 + (1 - retention) * point.integrator))
 
+    def integration(self, point: Point) -> Complex:
+        """The response of the scale's phase to steps in its phase, frequency and drift."""
+        return np.asarray(self._ahead(point.integrator)[: len(COURSE)] + np.array([1, 0, 0]))
+
     def sources(self, point: Point, of_innovations: Complex) -> Complex:
         """Restate responses to the innovations as responses to independent noises of unit spectrum."""
         of_differences = of_innovations @ point.whitening
@@ -108,7 +112,7 @@ class Response:
 
     def scale(self, point: Point, common: CommonInput) -> Complex:
         """The scale's response to those noises."""
-        integrated = (self._ahead(point.integrator)[: len(COURSE)] + np.array([1, 0, 0])) @ common.integrated
+        integrated = self.integration(point) @ common.integrated
         response = self.sources(point, integrated + self.leak(point, common.retention) @ common.leaky)
         response[: self.model.size] += self.weights * np.sqrt(point.spectra)
         return response

@@ -40,7 +40,7 @@ class Saved:
     data: Mapping[str, Any]
     clocks: Match
     alike: Match
-    """Those of the clocks whose noise over an interval is what it was."""
+    """Those of the clocks whose noise is nearly what it was, at the same interval."""
     measurements: Match
     same_model: bool
     """The clocks, their order and levels, the measurements and the interval are all what they were."""

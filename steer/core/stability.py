@@ -22,10 +22,14 @@ def design_factors(interval: float) -> list[int]:
     return averaging_factors(10 ** max(3, math.ceil(math.log10(1e8 / interval) - 1e-9) - 1))
 
 
+def hadamard_shapes(taus: Array) -> Array:
+    """Hadamard variances as [tau, level], for levels of 1."""
+    return np.stack([1 / taus, taus / 6, 11 * taus**3 / 120, np.ones(len(taus))], axis=1)
+
+
 def clock_deviations(levels: Array, taus: Array) -> Array:
     """Each free-running clock, as [tau, clock]."""
-    shapes = np.stack([1 / taus, taus / 6, 11 * taus**3 / 120, np.ones(len(taus))], axis=1)
-    return np.asarray(np.sqrt(shapes @ levels**2))
+    return np.asarray(np.sqrt(hadamard_shapes(taus) @ levels**2))
 
 
 def scale_deviation(levels: Array, weights: Array, taus: Array) -> Array:

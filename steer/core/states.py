@@ -43,10 +43,15 @@ class StateLayout:
         """The states that clocks of these levels need."""
         if not (flickering := levels[FLICKER] > 0).any():
             return cls()
-        overtakes = float(np.min((levels[WHITE, flickering] / levels[FLICKER, flickering]) ** 2))
-        quickest = math.ceil(math.log(max(interval / _RATIO, overtakes / _HIDDEN_BY_WHITE / _RATIO), _RATIO))
-        slowest = max(_SLOWEST_POWER, math.ceil(math.log(interval, _RATIO)) + 3)
-        return cls(tuple(_RATIO**power for power in range(min(quickest, slowest), slowest + 1)))
+        white, walk, _, flicker = levels[:, flickering] ** 2
+        overtakes, overtaken = np.min(white / flicker), np.max(6 * flicker / walk)
+        quickest = math.ceil(math.log(max(interval, overtakes / _HIDDEN_BY_WHITE), _RATIO)) - 1
+        longest = max(_SLOWEST_POWER, math.ceil(math.log(interval, _RATIO)) + 3)
+        slowest = min(math.ceil(math.log(max(overtaken, interval), _RATIO)), longest)
+        # Flicker that never shows above the other noises needs one term, where it comes nearest.
+        if quickest > slowest:
+            quickest = slowest = min((quickest + slowest) // 2, longest)
+        return cls(tuple(_RATIO**power for power in range(quickest, slowest + 1)))
 
     @cached_property
     def names(self) -> tuple[str, ...]:

@@ -5,12 +5,14 @@ import numpy as np
 from steer import thresholds
 from steer.core.filter import EnsembleFilter
 from steer.events import EventLog
+from steer.learn.learner import Learner
 from steer.loop.design import Design
 from steer.loop.estimate import Estimator
 from steer.loop.parts import Part
 from steer.loop.timeline import Timeline
 from steer.scale.account import Cause
 from steer.scale.inputs.balanced import Balancer
+from steer.scale.inputs.blend import Blender
 from steer.scale.inputs.offset import Offset
 from steer.scale.inputs.view import Input
 from steer.scale.scale import Scale
@@ -52,7 +54,8 @@ class Assembly:
         self.commander = Commander(site, scale, ledger, limiter, trips)
 
         self.offset = Offset(bounds[Cause.OFFSET][1], self._runs_free)
-        balancers = {"balance": Balancer(design.balance, self.filter)} if design.balanced else {}
+        balancers = _balancers(design, self.filter)
+        self.learners = [Learner(site, design.model, log)] if site.file.control.learn else []
         self.inputs: list[Input] = [*balancers.values(), estimator.repair, self.offset, self.origin]
         """In the order in which they act. The origin comes last, since a tie overrules the rest."""
         self.parts: dict[str, Part] = {
@@ -78,6 +81,7 @@ class Assembly:
             "effect": self.effect,
             "commander": self.commander,
             "estimator": estimator,
+            **{"learner": learner for learner in self.learners},
         }
         """By their stored names, in the order in which they are restored."""
 
@@ -88,6 +92,14 @@ class Assembly:
 
     def _runs_free(self) -> bool:
         return self.scale.founded and not (self.origin.tied or self.commander.held)
+
+
+def _balancers(design: Design, kalman: EnsembleFilter) -> dict[str, Balancer | Blender]:
+    if not design.balanced:
+        return {}
+    if design.site.horizon:
+        return {"blend": Blender(design.balance.common, kalman)}
+    return {"balance": Balancer(design.balance, kalman)}
 
 
 def _bounds(design: Design, limiter: Limiter) -> dict[Cause, tuple[float, float, float]]:

@@ -7,6 +7,8 @@ import numpy as np
 
 from steer.core.arrays import Array, Mask
 from steer.loop.assembly import Assembly
+from steer.loop.lessons import Failure, Lesson, prepare
+from steer.loop.parts import capture, restore
 from steer.loop.reboot import check_gap
 from steer.plugin.rack import Frame, Rack
 
@@ -22,11 +24,14 @@ class Recorder(Protocol):
 class Loop(Assembly):
     def run(self, rack: Rack, recorder: Recorder) -> None:
         while (frame := rack.read()) is not None:
+            self.study()
             self.step(frame, rack, recorder)
 
     def step(self, frame: Frame, rack: Rack, recorder: Recorder) -> None:
         if cycles := self._advance(frame):
             self._estimate(frame, cycles)
+            for learner in self.learners:
+                learner.add(self.timeline.cycle, self.estimator.evidence())
             self._move_scale()
             course, still = self.filter.course, self.still()
             commands = self.commander.decide(course, still, frame.latency, pull=self.estimator.defined)
@@ -37,6 +42,24 @@ class Loop(Assembly):
             self.commander.note_applied(still)
         self.timeline.count(self.estimator.steady)
         recorder.record(self, frame)
+
+    def study(self) -> None:
+        """Between cycles, where there is time to wait for it."""
+        for learner in self.learners:
+            if learner.due:
+                self.take(prepare(self.site, learner.brief()))
+
+    def take(self, lesson: Lesson | Failure) -> None:
+        """Between cycles. New levels take effect as they would by a reload."""
+        (learner,) = self.learners
+        if isinstance(lesson, Failure):
+            return learner.refuse(lesson.why)
+        learner.receive(lesson.findings)
+        for design in lesson.designs:
+            snapshot, log = capture(self), self.log
+            Assembly.__init__(self, design.on(self.site), self.observe)
+            self.log.inherit(log)
+            restore(self, snapshot)
 
     def still(self) -> list[int]:
         """The clocks of which too little is known to change their offsets, or where that is not allowed."""

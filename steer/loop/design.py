@@ -1,5 +1,6 @@
 """Everything that follows from a site file before any reading is taken."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from steer.core import stability
 from steer.core.arrays import Array
-from steer.core.balance import Balance, design_balance
+from steer.core.balance import Balance, balance_for_ever, balance_to
 from steer.core.gains import DesignError, paper_gains, steady_state
+from steer.core.model import Model
 from steer.core.pairs import generalised_inverse
 from steer.core.response import CommonInput, Response
 from steer.core.weights import Weighting, capped, long_weights, short_weights, weights_at
@@ -17,9 +19,10 @@ from steer.site.resolved import Site
 
 
 class Design:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, learnt: Model | None = None) -> None:
+        """For the site's declared levels, unless others have been `learnt`."""
         self.site = site
-        self.model = site.model
+        self.model = learnt or site.model
         try:
             self.steady = steady_state(self.model)
         except (DesignError, np.linalg.LinAlgError) as error:
@@ -36,7 +39,14 @@ class Design:
     @cached_property
     def balance(self) -> Balance:
         weights = capped(short_weights(self.model.levels), self._cap)
-        return design_balance(Response(self.model, self.steady, weights))
+        response, horizon = Response(self.model, self.steady, weights), self.site.horizon
+        return balance_to(response, horizon) if horizon else balance_for_ever(response)
+
+    def on(self, site: Site) -> "Design":
+        """The same, for a site that differs only in its instruments."""
+        design = copy.copy(self)
+        vars(design).update(site=site)
+        return design
 
     def mode_deviation(self, mode: str) -> Array:
         """The scale's predicted deviation at `taus` under `short`, `long` or `balanced`."""
@@ -65,6 +75,7 @@ class Design:
             "site": self.site.name,
             "interval": model.interval,
             "gamma": control.gamma,
+            "horizon": self.site.horizon,
             "weights": by_clock(self.weights),
             "shares": by_clock(response.shares(common) if self.balanced else self.weights),
             "v_plus": generalised_inverse(self.steady.network, self.weights).tolist(),

@@ -9,6 +9,7 @@ from steer.core.filter import EnsembleFilter, Mode
 from steer.core.saved import Data, Saved
 from steer.core.states import DRIFT, PHASE
 from steer.events import EventLog
+from steer.learn.learner import Evidence
 from steer.loop import learning
 from steer.loop.design import Design
 from steer.plugin.rack import Frame
@@ -47,6 +48,8 @@ class Estimator:
         """Nothing is in progress that a quick cycle would overlook."""
         self._readings, self._innovations = np.zeros((2, len(model.pairs)))
         self._measured, self._news = np.full(model.size, np.nan), np.zeros(model.size)
+        self._jumps, self._breaks = np.zeros(model.size), np.zeros(model.size, int)
+        """The phase that each clock has been found to jump by, and how often its frequency was learnt anew."""
 
     @property
     def defined(self) -> bool:
@@ -61,6 +64,16 @@ class Estimator:
         return (
             phases + weights @ (self._filter.phases - phases)[read] / weights.sum() if read.any() else phases
         )
+
+    def evidence(self) -> Evidence:
+        """What the last cycle shows of the clocks' noise."""
+        members, screen = self.members, self.screen
+        phases = self._solution @ self._readings
+        if not self.quick:
+            passed = (members.last_used == self._log.t) & members.verified & ~members.learning
+            phases = np.where(passed, self._measured, np.nan)
+        breaks = self._breaks + self._scale.redefinitions
+        return Evidence(phases - self._jumps, breaks, screen.noise.factors, screen.sums.power)
 
     def view(self, steering: bool) -> View:
         kalman, say, weights, news = self._filter, self._scale.say, self._scale.weights, self._news
@@ -134,11 +147,17 @@ class Estimator:
         self._review()
 
     def save(self) -> Data:
-        return {"was_steady": self._was_steady, "steady": self.steady}
+        return {
+            "was_steady": self._was_steady,
+            "steady": self.steady,
+            "jumps": self._jumps,
+            "breaks": self._breaks,
+        }
 
     def restore(self, saved: Saved) -> None:
         """After every part that it looks at."""
         self._was_steady, self.steady = saved["was_steady"], saved["steady"]
+        saved.fill({"jumps": self._jumps, "breaks": self._breaks})
         self._review()
 
     def _review(self) -> None:
@@ -204,7 +223,10 @@ class Estimator:
         if learnt.any():
             # Against the best voter: the worst could be poor enough to cost everyone their digits.
             variances = covariance.diagonal() + covariance.diagonal()[voters].min()
-            learning.learn(kalman, members, self._ledger, self._log.t, learnt, residuals, variances)
+            self._breaks += learnt & members.needs_frequency
+            self._jumps += learning.learn(
+                kalman, members, self._ledger, self._log.t, learnt, residuals, variances
+            )
             residuals[learnt] = 0.0
         used = sifted.accepted | learnt
         if used.sum() > 1:

@@ -5,7 +5,7 @@ import numpy as np
 from steer import thresholds
 from steer.core.arrays import Array, Mask
 from steer.core.filter import EnsembleFilter
-from steer.core.states import COURSE, DRIFT, FREQUENCY
+from steer.core.states import COURSE, DRIFT, FREQUENCY, PHASE
 from steer.scale.members import Members
 from steer.steering.ledger import Ledger
 
@@ -18,8 +18,11 @@ def learn(
     clocks: Mask,
     residuals: Array,
     variances: Array,
-) -> None:
-    """Take readings at their word: for the phase, or, with the one before, for the frequency."""
+) -> Array:
+    """Take readings at their word: for the phase, or, with the one before, for the frequency.
+
+    Returns the step that this makes in each clock's phase.
+    """
     changes = np.zeros((len(COURSE), len(clocks)))
     for clock in map(int, np.flatnonzero(clocks)):
         unknown, residual = thresholds.UNKNOWN_SIGMAS * np.sqrt(variances[clock]), residuals[clock]
@@ -35,6 +38,7 @@ def learn(
         estimator.widen(clock, unknown * direction)
         members.note_learnt(clock)
     estimator.correct(changes)
+    return np.asarray(changes[PHASE])
 
 
 def forget_stale(estimator: EnsembleFilter, members: Members) -> bool:

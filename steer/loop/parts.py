@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 from steer.core.model import Model
 from steer.core.saved import Data, Match, Saved
+from steer.core.stability import hadamard_shapes
 from steer.site.resolved import Site
+from steer.thresholds import ALIKE_VARIANCES, SUM_WINDOWS
 
 
 class Part(Protocol):
@@ -60,16 +62,21 @@ class Snapshot:
 
 
 def capture(loop: Whole) -> Snapshot:
-    return Snapshot.of({"site": _describe(loop)} | {name: part.save() for name, part in loop.parts.items()})
+    parts = {name: part.save() for name, part in loop.parts.items()}
+    return Snapshot.of({"site": _describe(loop.site, loop.model)} | parts)
 
 
 def restore(loop: Whole, snapshot: Snapshot) -> None:
     """Into a new loop, whose site may have other clocks, levels, wiring, weights or interval."""
-    now, before = _describe(loop), snapshot.part("site")
-    clocks, measurements = (Match.of(now[key], before[key]) for key in ("clocks", "measurements"))
+    now, before = _describe(loop.site, loop.model), snapshot.part("site")
+    clocks, measurements = matches(loop.site, snapshot)
     alike = np.zeros(len(now["clocks"]), bool)
     if now["interval"] == before["interval"]:
-        alike[clocks.here] = (now["levels"][:, clocks.here] == before["levels"][:, clocks.there]).all(axis=0)
+        shapes = hadamard_shapes(now["interval"] * np.array(SUM_WINDOWS, dtype=float))
+        ratios = (
+            shapes @ now["levels"][:, clocks.here] ** 2 / (shapes @ before["levels"][:, clocks.there] ** 2)
+        )
+        alike[clocks.here] = (np.maximum(ratios, 1 / ratios) < ALIKE_VARIANCES).all(axis=0)
     same_model = all(np.array_equal(now[key], before[key]) for key in now)
     for name, part in loop.parts.items():
         # A part that was not saved starts afresh.
@@ -77,8 +84,13 @@ def restore(loop: Whole, snapshot: Snapshot) -> None:
             part.restore(Saved(data, clocks, clocks.where(alike), measurements, same_model))
 
 
-def _describe(loop: Whole) -> Data:
-    site, model = loop.site, loop.model
+def matches(site: Site, snapshot: Snapshot) -> tuple[Match, Match]:
+    """Of the clocks, and of the measurements."""
+    now, before = _describe(site, site.model), snapshot.part("site")
+    return Match.of(now["clocks"], before["clocks"]), Match.of(now["measurements"], before["measurements"])
+
+
+def _describe(site: Site, model: Model) -> Data:
     seen: Counter[str] = Counter()
     measurements = []
     for each in site.measurements:

@@ -124,3 +124,5 @@ class Scenario:
     """The clocks' true noise levels, which need not be the declared ones."""
     reading_sigmas: Array
     faults: tuple[Fault, ...] = ()
+    flicker: Array | None = None
+    """Each clock's true flicker noise, as a Hadamard deviation."""

@@ -33,6 +33,8 @@ class Scale:
         self.weights = self.votes = weighting.among(self.say)
         """The paper's q, and the same among only those clocks that were read."""
         self.v_plus = generalised_inverse(estimator.steady.network, self.weights)
+        self.redefinitions = np.zeros(estimator.model.size, int)
+        """How often what counts as each clock has changed."""
         self._limited: set[str] = set()
         self._stale_drift = False
 
@@ -73,6 +75,7 @@ class Scale:
     def redefine(self, clock: int, change: Array) -> None:
         """An actuator now counts as part of the clock, or no longer does. The scale stays where it is."""
         if self.founded:
+            self.redefinitions[clock] += change.any()
             self._filter.redefine(np.outer(change, np.arange(len(self.weights)) == clock))
             self._square_account(Cause.HANDOVER)
 
@@ -98,14 +101,14 @@ class Scale:
 
     def save(self) -> Data:
         flags = {"founded": self.founded, "balanced": self._balanced or self._stale_drift}
-        arrays = {"say": self.say, "votes": self.votes}
+        arrays = {"say": self.say, "votes": self.votes, "redefinitions": self.redefinitions}
         return flags | arrays | {"limited": sorted(self._limited)}
 
     def restore(self, saved: Saved) -> None:
         """After the filter and the account."""
         self.founded = saved["founded"] and len(saved.clocks.here) > 0
         self.say, self.votes = np.zeros_like(self.say), np.zeros_like(self.votes)
-        saved.fill({"say": self.say, "votes": self.votes})
+        saved.fill({"say": self.say, "votes": self.votes, "redefinitions": self.redefinitions})
         self._limited = set(saved["limited"])
         self._stale_drift = saved["balanced"] and not self._balanced
         self._take_weights(self._filter.weights, square=not saved.same_model)

@@ -9,6 +9,7 @@ from steer.site import schema
 from steer.site.document import Key
 from steer.site.schema import Measurement, SiteFile
 from steer.site.validation import Problem, suggest
+from steer.units import format_duration
 
 _SIZED_FAULTS = (*schema.CLOCK_FAULTS, "outlier", "reading-step", "actuator-changed")
 
@@ -54,7 +55,10 @@ def _clocks(file: SiteFile) -> Iterator[Problem]:
     steered_by: dict[str, str] = {}
     for name, clock in file.clocks.items():
         key = ("clocks", name)
-        if clock.type == "maser" and not clock.sigma3 >= 1e-40:
+        for level in ("sigma1", "sigma2"):
+            if getattr(clock, level) is None and not file.control.learn:
+                yield (*key, level), "is required, unless control.learn is true"
+        if clock.type == "maser" and (clock.sigma3 == 0 or not (clock.sigma3 or file.control.learn)):
             yield (*key, "sigma3"), "a maser needs a positive sigma3, the random run of its drift"
         if clock.type == "caesium" and clock.sigma3:
             yield (*key, "sigma3"), "a caesium has no drift; drop sigma3, or make the type maser"
@@ -66,6 +70,8 @@ def _clocks(file: SiteFile) -> Iterator[Problem]:
 
 def _control(file: SiteFile) -> Iterator[Problem]:
     yield from _unknown_clock(file, ("control", "align_to"), file.control.align_to)
+    if file.control.horizon and file.control.horizon < file.interval:
+        yield ("control", "horizon"), f"is shorter than the interval, {format_duration(file.interval)}"
     if isinstance(file.control.weights, dict):
         for name in file.control.weights:
             yield from _unknown_clock(file, ("control", "weights", name), name)
@@ -83,7 +89,7 @@ def _measurements(file: SiteFile) -> Iterator[Problem]:
         if (measurement.switch is None) != (measurement.route is None):
             problems.append((key, "`switch` and `route` go together"))
     yield from problems
-    if file.measurement_sigma is None and any(measurement.sigma is None for measurement in measurements):
+    if not (file.measurement_sigma or file.control.learn or all(each.sigma for each in measurements)):
         yield ("measurement_sigma",), "is required, unless every measurement has its own sigma"
     if not problems:
         place = {name: position for position, name in enumerate(file.clocks)}
@@ -101,8 +107,9 @@ def _measurements(file: SiteFile) -> Iterator[Problem]:
 def _simulation(file: SiteFile) -> Iterator[Problem]:
     simulation = file.simulation
     in_software = [name for name, clock in file.clocks.items() if not clock.actuator]
-    for name in simulation.initial:
-        yield from _unknown_clock(file, ("simulation", "initial", name), name)
+    for section in ("initial", "levels"):
+        for name in getattr(simulation, section):
+            yield from _unknown_clock(file, ("simulation", section, name), name)
     for name in simulation.actuators:
         yield from _unknown_clock(file, ("simulation", "actuators", name), name)
         if name in in_software:

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter as Tally
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,13 +11,17 @@ import numpy as np
 from steer.core.arrays import Array
 from steer.core.model import Model
 from steer.core.pairs import pair_matrix
+from steer.core.states import FLICKER, LEVELS, WHITE
 from steer.plugin import Actuator, Fault, Instrument, Layout, Scenario
+from steer.site import typical
 from steer.site.checks import measurements_of
 from steer.site.document import Document
-from steer.site.schema import Initial, Measurement, SimulatedActuator, SiteFile
+from steer.site.schema import Initial, Levels, Measurement, SimulatedActuator, SiteFile
 
 # For a clock with an actuator whose site file is silent. A correction in software needs no limit.
 _DEFAULT_LIMITS = {"max_offset": 1e-9, "max_change": 1e-10, "max_correction": math.inf}
+# Beyond a month a laboratory leans on UTC.
+_DEFAULT_HORIZON = 30 * 86400.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,15 +63,29 @@ class Site:
         # Readings taken in turn see the clocks that they share at different times.
         scanned = [each for each in self.measurements if each.switch]
         uses = Tally(name for each in scanned for name in (each.plus, each.minus))
+        white = dict(zip(self.clocks, self.levels[WHITE], strict=True))
         wander = [
-            sum(self.file.clocks[name].sigma1 ** 2 for name in (each.plus, each.minus) if uses[name] > 1)
-            * bool(each.switch)
+            sum(white[name] ** 2 for name in (each.plus, each.minus) if uses[name] > 1) * bool(each.switch)
             for each in self.measurements
         ]
         sigmas = np.sqrt(layout.reading_sigmas**2 + np.array(wander) * min(layout.interval, len(scanned)) / 2)
-        return Model(
-            layout.interval, np.vstack([layout.levels, np.zeros(len(self.clocks))]), layout.pairs, sigmas
-        )
+        return Model(layout.interval, self.levels, layout.pairs, sigmas)
+
+    @cached_property
+    def levels(self) -> Array:
+        """As declared, with a row for each of `LEVELS`."""
+        columns = []
+        for clock in self.file.clocks.values():
+            defaults = typical.LEVELS[clock.type] if self.file.control.learn else dict.fromkeys(LEVELS, 0.0)
+            columns.append(_filled(clock, [defaults[key] for key in LEVELS]))
+        return np.array(columns).T.copy()
+
+    @property
+    def horizon(self) -> float | None:
+        """None for the paper's clocks, for which `balanced` is designed without one."""
+        if self.file.control.horizon or not (self.file.control.learn or self.levels[FLICKER].any()):
+            return self.file.control.horizon
+        return max(_DEFAULT_HORIZON, 10 * self.file.interval)
 
     @cached_property
     def layout(self) -> Layout:
@@ -83,9 +102,12 @@ class Site:
             ),
             delays=np.array([each.delay for each in self.measurements]),
             reading_sigmas=np.array(
-                [each.sigma or self.file.measurement_sigma for each in self.measurements]
+                [
+                    each.sigma or self.file.measurement_sigma or typical.READING_SIGMA
+                    for each in self.measurements
+                ]
             ),
-            levels=np.array([[clock.sigma1, clock.sigma2, clock.sigma3] for clock in clocks]).T.copy(),
+            levels=self.levels[:FLICKER],
             actuated=actuated,
             measured_after=actuated & [clock.measured == "after-actuator" for clock in clocks],
             ranges=np.array(
@@ -128,12 +150,16 @@ class Site:
             )
             for fault in simulation.faults
         )
+        declared = zip(self.clocks, self.levels.T, strict=True)
+        true = [_filled(simulation.levels.get(name, Levels()), levels) for name, levels in declared]
+        levels = np.array(true).T * simulation.noise_factor
         return Scenario(
             seed=simulation.seed if seed is None else seed,
             initial=np.array([[start.phase, start.frequency, start.drift] for start in starts]).T,
-            levels=self.layout.levels * simulation.noise_factor,
+            levels=levels[:FLICKER],
             reading_sigmas=self.layout.reading_sigmas * simulation.noise_factor,
             faults=faults,
+            flicker=levels[FLICKER],
         )
 
     def in_software(self) -> "Site":
@@ -148,3 +174,8 @@ class Site:
     def _actuators(self) -> list[Actuator | None]:
         found = [self.instruments.get(clock.actuator or "") for clock in self.file.clocks.values()]
         return [each if isinstance(each, Actuator) else None for each in found]
+
+
+def _filled(given: Levels, defaults: Iterable[float]) -> list[float]:
+    levels = (getattr(given, key) for key in LEVELS)
+    return [default if level is None else level for level, default in zip(levels, defaults, strict=True)]

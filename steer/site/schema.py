@@ -77,6 +77,7 @@ Small = Annotated[Number, Field(ge=-1e3, le=1e3)]
 Positive = Annotated[Number, Field(gt=0)]
 Count = Annotated[int, BeforeValidator(_number), Field(ge=1, le=10**9)]
 Level = Annotated[Number, AfterValidator(_level)]
+LevelOrZero = Annotated[Number, AfterValidator(lambda value: value and _level(value))]
 Duration = Annotated[float, BeforeValidator(_duration), Field(allow_inf_nan=False, ge=0, le=1e12)]
 Span = Annotated[Duration, Field(gt=0)]
 Name = Annotated[str, AfterValidator(_name)]
@@ -99,6 +100,8 @@ class Control(Section):
     start: Annotated[Literal["acquire", "steady"], Keyword] = "acquire"
     align_to: Name | None = None
     max_weight: Annotated[Number, Field(gt=0, le=1)] | None = None
+    horizon: Span | None = None
+    learn: bool = False
 
     @field_validator("gamma")
     @classmethod
@@ -108,11 +111,15 @@ class Control(Section):
         return gamma
 
 
-class Clock(Section):
+class Levels(Section):
+    sigma1: Level | None = None
+    sigma2: Level | None = None
+    sigma3: LevelOrZero | None = None
+    flicker: LevelOrZero | None = None
+
+
+class Clock(Levels):
     type: Annotated[Literal["caesium", "maser"], Keyword]
-    sigma1: Level
-    sigma2: Level
-    sigma3: Annotated[Number, Field(ge=0, le=1)] = 0.0
     actuator: Name | None = None
     measured: Annotated[Literal["after-actuator", "before-actuator"], Keyword] = "after-actuator"
     limits: Limits = Limits()
@@ -182,6 +189,7 @@ class Simulation(Section):
     seed: Annotated[int, BeforeValidator(_number), Field(ge=0)] = 1
     initial: dict[Name, Initial] = {}
     actuators: dict[Name, SimulatedActuator] = {}
+    levels: dict[Name, Levels] = {}
     noise_factor: Annotated[Number, Field(ge=0, le=1e6)] = 1.0
     faults: list[Fault] = []
     emulated: bool = False

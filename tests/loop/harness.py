@@ -9,6 +9,7 @@ import numpy as np
 
 from steer.loop.cycle import Loop
 from steer.loop.design import Design
+from steer.loop.lessons import design_after
 from steer.loop.orders import obey
 from steer.loop.parts import Snapshot, capture, restore
 from steer.service.watch.status import describe_loop
@@ -73,6 +74,7 @@ class Bench:
             self._missed, self._rebooted = 0, False
             if spoil:
                 spoil(frame)
+            self.loop.study()
             self.loop.step(frame, self.bank, self)
         return self
 
@@ -86,7 +88,7 @@ class Bench:
     def restart(self, site=None, observe=None, design=None):
         """A reload; or, after `skip`, a reboot."""
         old = self.loop
-        design = design or (Design(site) if site else old.design)
+        design = design or (design_after(site, capture(old)) if site else old.design)
         self.loop = Loop(design, old.observe if observe is None else observe)
         self.loop.log.inherit(old.log)
         restore(self.loop, stored(capture(old)))

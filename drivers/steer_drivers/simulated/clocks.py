@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from steer.plugin import Array, Fault, Layout, Scenario
+from steer_drivers.simulated.flicker import Flicker
 
 _JUMPS = ("phase-jump", "frequency-jump", "drift-jump")
 
@@ -29,6 +30,11 @@ class FreeClocks:
     def __init__(self, layout: Layout, scenario: Scenario) -> None:
         self._interval, self._levels = layout.interval, scenario.levels
         self._streams = [stream(scenario.seed, name) for name in layout.clocks]
+        self._flickers = [
+            (clock, level, Flicker(layout.interval, stream(scenario.seed, layout.clocks[clock], "flicker")))
+            for clock, level in enumerate(() if scenario.flicker is None else scenario.flicker)
+            if level
+        ]
         self._state = scenario.initial.copy()
         self._cycle = 0
         self._noisy: list[tuple[int, float, int, float]] = []
@@ -51,12 +57,13 @@ class FreeClocks:
     def phases(self, count: int) -> Array:
         """The next `count` cycles, as [cycle, clock]."""
         tau, first = self._interval, self._cycle
-        steps = self._noise(count)
         cycles = first + np.arange(count)
+        gains = np.outer(cycles > 0, np.ones(len(self._streams)))
         for start, end, clock, factor in self._noisy:
-            steps[:, (start <= cycles) & (cycles < end), clock] *= factor
-        if first == 0:
-            steps[:, 0] = 0.0
+            gains[(start <= cycles) & (cycles < end), clock] *= factor
+        steps = self._noise(count) * gains
+        for clock, level, flicker in self._flickers:
+            steps[0, :, clock] += level * flicker.draw(gains[:, clock])
         for cycle, state, clock, size in self._jumps:
             if first <= cycle < first + count:
                 steps[state, int(cycle) - first, clock] += size

@@ -1,13 +1,14 @@
-"""`weights: balanced`: the common input that `steer.core.balance` designs, applied cycle by cycle."""
+"""`weights: balanced` with no horizon: the common input that hands the long term to an anchor."""
 
 import numpy as np
 
 from steer.core.arrays import Array, Mask
 from steer.core.balance import Balance
 from steer.core.filter import EnsembleFilter, Mode
-from steer.core.saved import Data, Match, Saved
+from steer.core.saved import Data, Saved
 from steer.core.states import DRIFT, FREQUENCY, RUN
 from steer.scale.account import Cause, Move
+from steer.scale.inputs.leaks import Leaks
 from steer.scale.inputs.view import View
 
 
@@ -18,12 +19,10 @@ class Balancer:
         """Of `estimator` it reads only the covariance, which no reading changes."""
         self._filter, self._anchor, common = estimator, balance.anchor, balance.common
         model, steady = estimator.model, estimator.steady
-        self._interval, self._masers, self._retention = model.interval, model.masers, common.retention
-        self._decay = (common.retention - 1) / model.interval
+        self._masers, self._leaks = model.masers, Leaks(common.retention, model.interval)
         anchor = np.append(self._anchor, -float(not self._anchor.any()))
         drift_gain = steady.gain[DRIFT, :-1] - anchor @ steady.gain[DRIFT]
         self._gain = np.vstack([common.leaky, common.integrated[FREQUENCY], drift_gain]) @ steady.differences
-        self._terms = np.zeros(len(common.retention))
         self._drifts = np.zeros(model.size)
         """The part of each clock's drift that the scale leaves out."""
         self._had_say = np.ones(model.size, bool)
@@ -35,29 +34,19 @@ class Balancer:
     def propose(self, view: View) -> Move:
         if not view.cycles:
             return Move(Cause.BALANCE)
-        count = len(self._terms)
-        steps = self._gain.dot(view.innovations)
-        change = steps[:count] - (1 - self._retention**view.cycles) * self._terms
-        # The terms' decay is known, so it goes into the scale's frequency and the outputs follow without lag.
-        phase = change.sum() - self._decay.dot(self._terms) * view.cycles * self._interval
-        frequency = steps[count] + self._decay.dot(change)
-        self._terms += change
+        steps, count = self._gain.dot(view.innovations), len(self._gain) - 1 - len(self._drifts)
+        phase, frequency = self._leaks.advance(steps[:count], view.cycles)
         self._drifts += steps[count + 1 :] * view.say
         self._follow_drifts(view)
-        return Move(Cause.BALANCE, phase, frequency, view.weights.dot(view.course[DRIFT] - self._drifts))
+        drift = view.weights.dot(view.course[DRIFT] - self._drifts)
+        return Move(Cause.BALANCE, phase, steps[count] + frequency, drift)
 
     def save(self) -> Data:
-        corners = {"retention": self._retention.tolist(), "terms": self._terms}
-        return corners | {"drifts": self._drifts, "had_say": self._had_say}
+        return self._leaks.save() | {"drifts": self._drifts, "had_say": self._had_say}
 
     def restore(self, saved: Saved) -> None:
         saved.fill({"drifts": self._drifts, "had_say": self._had_say})
-        # A term that is dropped leaves the scale's phase and frequency as they are.
-        corners = self._retention.tolist()
-        before = (
-            saved["retention"] if "retention" in saved else corners * (len(saved["terms"]) == len(corners))
-        )
-        saved.fill({"terms": self._terms}, Match.of(corners, before))
+        self._leaks.restore(saved)
 
     def _follow_drifts(self, view: View) -> None:
         """Early drift estimates swing by far more than the scale may, so follow them as they firm up."""

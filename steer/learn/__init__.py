@@ -1,0 +1,1 @@
+"""`control.learn`: gathering what the readings show of the noise, and studying it."""
