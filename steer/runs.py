@@ -18,7 +18,7 @@ from steer.results.digest import Digest
 from steer.results.folder import REPORT, SUMMARY, result_folder
 from steer.results.recorder import RowRecorder
 from steer.results.rows import Rows, Sink
-from steer.results.run import Run
+from steer.results.run import Ending, Run
 from steer.results.summary import summarise
 from steer.results.tables import Tables
 from steer.site.resolved import Site
@@ -56,29 +56,29 @@ def write_results(run: Run, output: Output, progress: Callable[[int], None] | No
     digest = Digest(run.clocks, run.interval)
     with result_folder(output.folder, output.force, run.heading["command"]) as folder:
         tables = Tables(folder, run, output.every)
-        closing = run.feed([tables, digest, *([_Counter(progress)] if progress else [])])
-        summary = run.heading | summarise(digest, run.design) | closing | {"out": str(folder.path)}
+        ending = run.feed([tables, digest, *([_Counter(progress)] if progress else [])])
+        summary = run.heading | summarise(digest, ending.design) | ending.summary | {"out": str(folder.path)}
         folder.open(SUMMARY).write(json.dumps(summary, indent=2, allow_nan=False) + "\n")
         if output.report:
             from steer.report.page import render
 
-            folder.open(REPORT).write(render(summary, digest, run.design))
+            folder.open(REPORT).write(render(summary, digest, ending.design))
     return summary
 
 
 def _looped(site: Site, heading: dict[str, Any], cycles: int, dated: bool, driver: str, *source: Any) -> Run:
     design = Design(site)
 
-    def feed(sinks: Sequence[Sink]) -> dict[str, Any]:
+    def feed(sinks: Sequence[Sink]) -> Ending:
         factory: Callable[..., Any] = discover().get(driver)
         rack: Rack = factory(site.layout, *source)
         loop = Loop(design)
         recorder = RowRecorder(loop, sinks)
         loop.run(rack, recorder)
         recorder.flush()
-        return {"moves": loop.scale.account.describe()} | {"noise": each.describe() for each in loop.learners}
+        return Ending({"moves": loop.scale.account.describe(), "noise": loop.describe_noise()}, loop.design)
 
-    return Run(heading, site.clocks, site.file.interval, cycles, feed, dated, design)
+    return Run(heading, site.clocks, site.file.interval, cycles, feed, dated)
 
 
 @dataclass

@@ -123,12 +123,14 @@ SHOWN = 1.0
 """In the logarithm of a squared level. A level that is less well known is mostly the prior's."""
 REFUTING_SIGMAS = 3.0
 """Declared levels may come from a longer record, so they stay until the readings contradict them."""
+FOLLOWING_SIGMAS = 0.5
+"""Learnt levels that are nearer than this to the latest are as good, and save a design."""
 WORTHWHILE_CHANGE = 0.15
 """In the logarithm of a variance. Weights that are wrong by less cost the scale under 0.3 %."""
 SHARED_EXCESS = 1.4
 """The same, for clocks that are known only together: twice the deviation, the screen's usual tolerance."""
-LARGE_CHANGE = 1.5
-"""A deviation that has changed by this factor is an event."""
+LARGE_CHANGE, WELL_KNOWN = 1.5, 0.12
+"""A deviation that changes by this factor is an event, if both times it was known to five times better."""
 LONGEST_TRIAL = 7 * 86400.0
 """Seconds for which a clock must be unlike itself before its past is forgotten."""
 QUIET_POWER = 0.15

@@ -7,7 +7,7 @@ from tests.support import ROOT
 
 # Each may import only those before it.
 LAYERS = [
-    "thresholds", "core", "errors", "units", "text", "plugin", "site", "events", "scale", "screen",
+    "thresholds", "core", "errors", "units", "wording", "text", "plugin", "site", "events", "scale", "screen",
     "steering", "learn", "loop", "records", "results", "report", "runs", "api", "emulate", "service", "cli",
     "__main__", "__init__",
 ]  # fmt: skip

@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from steer import wording
+
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
 
@@ -23,3 +25,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], text: Sequ
         click.echo(
             "  ".join(f"{cell:{'<' if n in text else '>'}{width}}" for n, (cell, width) in cells).rstrip()
         )
+
+
+def print_noise(noise: dict[str, Any] | None) -> None:
+    if noise:
+        click.echo(f"\n{wording.NOISE_NOTE}")
+        print_table(*wording.noise_table(noise), text=(0, 5))
+        click.echo()
+        print_table(*wording.counter_table(noise))

@@ -27,12 +27,12 @@ def command(site_path: Path, weights: str | None, as_json: bool) -> None:
         f"Steering settles in {format_duration(constants['steering'])}; "
         f"the filter's slowest mode takes {format_duration(constants['filter'][0])}."
     )
-    _print_scale(prediction["hdev"])
+    _print_scale(prediction["hdev"], prediction["horizon"])
     _print_outputs(prediction)
     click.echo(f"\nThe gains (Riccati residual {prediction['riccati_residual']:.0e}) and V+ are in --json.")
 
 
-def _print_scale(hdev: dict[str, Any]) -> None:
+def _print_scale(hdev: dict[str, Any], horizon: float | None) -> None:
     click.echo("\nPredicted Hadamard deviation, and each mode's ratio to the limit")
     ratios = {
         mode: [value / limit for value, limit in zip(values, hdev["limit"], strict=True)]
@@ -43,7 +43,9 @@ def _print_scale(hdev: dict[str, Any]) -> None:
         best = min(values[n] for values in hdev["clocks"].values())
         deviations = [f"{value:.2e}" for value in (hdev["scale"][n], best, hdev["limit"][n])]
         rows.append([f"{hdev['tau'][n]:g}", *deviations, *(f"{ratio[n]:.2f}" for ratio in ratios.values())])
-    rows.append(["worst", "", "", "", *(f"{max(ratio):.2f}" for ratio in ratios.values())])
+    within = sum(tau <= (horizon or tau) for tau in hdev["tau"])
+    worst = f"worst to {format_duration(horizon)}" if horizon else "worst"
+    rows.append([worst, "", "", "", *(f"{max(ratio[:within]):.2f}" for ratio in ratios.values())])
     print_table(["tau (s)", "this scale", "best clock", "limit", *ratios], rows, text=())
 
 

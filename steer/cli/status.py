@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from steer.cli._options import state_option
-from steer.cli._output import json_option, print_json, print_table
+from steer.cli._output import json_option, print_json, print_noise, print_table
 from steer.service.watch.control import read_status
 from steer.units import format_duration, format_number, format_phase
 
@@ -57,6 +57,7 @@ def _print_status(status: dict[str, Any]) -> None:
     print_table(header, [_clock_row(*clock) for clock in status["clocks"].items()], text=(0, 8))
     # A service of an earlier release left no account.
     _print_moves(status.get("moves", {}))
+    print_noise(status.get("noise"))
     click.echo("".join(f"\nALARM {alarm}" for alarm in status["alarms"]) or "\nNo alarms.")
 
 

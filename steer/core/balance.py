@@ -11,14 +11,14 @@ import numpy as np
 
 from steer.core.arrays import Array
 from steer.core.response import CommonInput, Complex, Point, Response
-from steer.core.stability import limit_deviation
+from steer.core.stability import clock_deviations, limit_deviation
 from steer.core.states import COURSE, PHASE
 from steer.core.weights import weights_at
 
 _CORNERS_PER_DECADE = 3
 _ROUNDS = 300
-# Past the horizon, the variance may fall behind the limit by this power of the averaging time.
-_BEYOND_HORIZON = 1.0
+# Where the limit leads the best clock by less than this, the scale must come nearer to it to beat that clock.
+_AMPLE_LEAD = 1.17
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,10 @@ def balance_for_ever(response: Response) -> Balance:
 
 
 def balance_to(response: Response, horizon: float) -> Balance:
-    """The least worst ratio up to `horizon`. The steps in phase, frequency and drift are fitted too."""
+    """The least worst ratio up to `horizon`. The steps in phase, frequency and drift are fitted too.
+
+    Beyond it, the variance may fall behind the limit in proportion to the averaging time.
+    """
     taus = response.taus
     last = taus[min(np.searchsorted(taus, horizon), len(taus) - 1)]
     retention = _retention(3 * last / response.model.interval)
@@ -61,7 +64,9 @@ def balance_to(response: Response, horizon: float) -> Balance:
     def terms(point: Point) -> Complex:
         return np.append(response.integration(point), response.leak(point, retention))
 
-    slack = np.maximum(taus / last, 1) ** _BEYOND_HORIZON
+    levels = response.model.levels
+    lead = clock_deviations(levels, taus).min(axis=1) / limit_deviation(levels, taus)
+    slack = np.minimum(lead, _AMPLE_LEAD) * np.maximum(taus / last, 1)
     ((steps, deviation, _),) = _fit(response, [CommonInput.none(response.model.size)], terms, slack)
     return Balance(
         CommonInput(steps[: len(COURSE)], retention, steps[len(COURSE) :]), response.weights, deviation

@@ -59,7 +59,7 @@ class Likelihood:
         self._tally, self._size = tally, len(spread)
         self._directions = np.hstack([np.eye(self._size), spread])
         self._terms = tally.counts.max(axis=2)
-        self._used = np.flatnonzero(self._terms.any(axis=1))
+        self._used = np.flatnonzero(self._terms.any(axis=1)).tolist()
         self._means = tally.squares / np.maximum(tally.counts, np.finfo(float).tiny)
         count = spread.shape[1]
         self.sources: Indices = np.append(

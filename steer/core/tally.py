@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from steer.core.arrays import Array, Indices, Mask
-from steer.core.saved import Data, Match
+from steer.core.saved import Data, Match, Saved
 
 _THIRD_DIFFERENCE = np.array([1.0, -3.0, 3.0, -1.0])
 # Terms that start more often than this within one lag add next to no confidence.
@@ -39,23 +39,28 @@ class Tally:
 
 
 class RunningTally:
-    """A tally that is added to cycle by cycle, and forgets."""
+    """A tally that is added to cycle by cycle, and forgets.
+
+    It has the clocks, and then each one's *former self*: what it was before it changed for good. That still
+    tells the other clocks apart.
+    """
 
     def __init__(self, size: int, interval: float, lags: Indices, memories: Array) -> None:
         """`memories` are the time constants of forgetting at each lag, in seconds."""
-        self._interval, self._lags = interval, lags
+        self._size, self._interval, self._lags = size, interval, lags
         self._strides = np.maximum(lags // _STARTS_PER_LAG, 1)
-        self._kept = np.exp(-self._strides * interval / memories)[:, None, None]
+        self._kept = np.exp(-self._strides * interval / memories)[:, None, None, None]
         self._points = np.arange(len(_THIRD_DIFFERENCE)) * (lags // self._strides)[:, None]
         # A ring for each lag, so that storing it rewrites only the newest.
         self._phases = np.full((len(lags), 3 * _STARTS_PER_LAG + 1, size), np.nan)
         self._stamps = np.full(self._phases.shape[:2], -1)
-        self._squares, self._counts = np.zeros((2, len(lags), size, size))
+        self._sums = np.zeros((len(lags), 2, 2 * size, 2 * size))
+        """Of the squares, and of their number."""
         self._pairs = 1 - np.eye(size)
 
     def add(self, cycle: int, phases: Array) -> None:
         """`phases` need be right only up to a constant. NaN is no reading."""
-        due = int(np.count_nonzero(cycle % self._strides == 0))
+        due, size = int(np.count_nonzero(cycle % self._strides == 0)), self._size
         rows, steps = np.arange(due), cycle // self._strides[:due, None] - self._points[:due]
         slots = steps % self._stamps.shape[1]
         self._phases[rows, slots[:, 0]], self._stamps[rows, slots[:, 0]] = phases, steps[:, 0]
@@ -63,35 +68,41 @@ class RunningTally:
         terms[(self._stamps[rows[:, None], slots] != steps).any(axis=1)] = np.nan
         squares = (terms[:, :, None] - terms[:, None, :]) ** 2
         formed = np.isfinite(squares)
-        self._squares[:due] = self._kept[:due] * self._squares[:due] + np.where(formed, squares, 0.0)
-        self._counts[:due] = self._kept[:due] * self._counts[:due] + formed * self._pairs
+        self._sums[:due] *= self._kept[:due]
+        self._sums[:due, 0, :size, :size] += np.where(formed, squares, 0.0)
+        self._sums[:due, 1, :size, :size] += formed * self._pairs
 
     def cut(self, clocks: Mask) -> None:
         """No term of theirs is to span this moment."""
         self._phases[:, :, clocks] = np.nan
 
-    def forget(self, clocks: Mask) -> None:
+    def start_anew(self, clocks: Mask) -> None:
+        """What they have shown so far becomes their former selves', unless those have more terms."""
         self.cut(clocks)
-        for sums in (self._squares, self._counts):
-            sums[:, clocks] = sums[:, :, clocks] = 0.0
+        sums, terms = self._sums, self._sums[0, 1].max(axis=1)
+        for clock in np.flatnonzero(clocks):
+            if terms[clock] > terms[former := clock + self._size]:
+                sums[:, :, former] = sums[:, :, clock]
+                sums[..., former] = sums[..., clock]
+            sums[:, :, clock] = sums[..., clock] = 0.0
 
-    def result(self) -> Tally:
-        return Tally(self._interval, self._lags, self._strides, self._squares.copy(), self._counts.copy())
+    def result(self) -> tuple[Tally, Indices]:
+        """Of the clocks and those former selves that have terms; and the clock that each of them is."""
+        kept = np.flatnonzero(self._sums[:, 1].any(axis=(0, 1)) | (np.arange(2 * self._size) < self._size))
+        squares, counts = self._sums[:, :, kept][..., kept].swapaxes(0, 1)
+        return Tally(self._interval, self._lags, self._strides, squares, counts), kept % self._size
 
     def save(self) -> Data:
-        sums = {"squares": self._squares, "counts": self._counts}
-        return sums | {
-            "taus": (self._lags * self._interval).tolist(),
-            "ring": self._phases,
-            "stamps": self._stamps,
-        }
+        taus = (self._lags * self._interval).tolist()
+        return {"taus": taus, "sums": self._sums, "ring": self._phases, "stamps": self._stamps}
 
-    def restore(self, data: Data, clocks: Match) -> None:
+    def restore(self, saved: Saved) -> None:
         """Under another interval, the averaging times that both have keep their sums."""
-        taus = Match.of((self._lags * self._interval).tolist(), data["taus"])
-        for key, sums in (("squares", self._squares), ("counts", self._counts)):
-            stored = np.asarray(data[key])[np.ix_(taus.there, clocks.there, clocks.there)]
-            sums[np.ix_(taus.here, clocks.here, clocks.here)] = stored
-        if data["taus"][0] == self._interval and len(data["taus"]) == len(self._lags):
-            self._phases[..., clocks.here] = np.asarray(data["ring"])[..., clocks.there]
-            self._stamps[:] = data["stamps"]
+        taus, clocks, stored = (self._lags * self._interval).tolist(), saved.clocks, np.asarray(saved["sums"])
+        lags, here = Match.of(taus, saved["taus"]), np.append(clocks.here, clocks.here + self._size)
+        there = np.append(clocks.there, clocks.there + stored.shape[-1] // 2)
+        both = np.arange(2)
+        self._sums[np.ix_(lags.here, both, here, here)] = stored[np.ix_(lags.there, both, there, there)]
+        if saved["taus"] == taus:
+            saved.fill({"ring": self._phases})
+            self._stamps[:] = saved["stamps"]

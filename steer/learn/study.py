@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from steer import thresholds
-from steer.core.arrays import Array, Mask
+from steer.core.arrays import Array, Indices, Mask
 from steer.core.likelihood import Estimate, Likelihood
 from steer.core.model import Model
 from steer.core.pairs import whole_network
@@ -18,6 +18,8 @@ from steer.core.tally import Tally
 @dataclass(frozen=True, eq=False)
 class Study:
     tally: Tally
+    selves: Indices
+    """The clock that each of the tally's is, or once was."""
     declared: Model
     in_force: Model
     learnt: Mask
@@ -28,61 +30,67 @@ class Study:
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    values: Array
-    """The levels, a row at a time, and then the reading sigmas. NaN where the readings say too little."""
-    uncertainties: Array
-    """Standard, as a share of each."""
+    estimate: Estimate
     told_apart: Mask
     """The clocks whose own noise shows at some averaging time."""
     taken: Mask
     """Those that are to have new levels."""
     model: Model
+    """The one in force itself, if nothing is worth changing."""
 
 
 def conduct(study: Study) -> Findings:
-    declared, before, size = study.declared, study.in_force, study.in_force.size
-    spread = whole_network(before.pairs, before.reading_sigmas).solution
-    prior = wide_prior(declared.levels, declared.masers, declared.reading_sigmas)
-    estimate = Likelihood(study.tally, spread).estimate(prior)
-    values, doubts = np.sqrt(estimate.squares), np.sqrt(estimate.covariance.diagonal())
-    found, readings = values[: before.levels.size].reshape(-1, size), slice(before.levels.size, None)
-
-    seen = study.tally.counts[0].max(axis=1) >= thresholds.FEWEST_TERMS
-    changes, sigmas = np.transpose(
-        [_change(study, estimate, each) for each in np.eye(size, dtype=bool)], (1, 0, 2)
-    )
+    before, estimate = study.in_force, _estimate(study)
+    seen = study.tally.counts[0, : before.size].max(axis=1) >= thresholds.FEWEST_TERMS
+    each = [_change(study, estimate, clock) for clock in np.eye(before.size, dtype=bool)]
+    changes, sigmas = np.swapaxes(each, 0, 1)
     told_apart = seen & (sigmas.min(axis=1) < thresholds.TOLD_APART) & (seen.sum() >= thresholds.JURY)
-    needed = sigmas * np.where(study.learnt, 1.0, thresholds.REFUTING_SIGMAS)[:, None]
+    needed = sigmas * np.where(study.learnt, thresholds.FOLLOWING_SIGMAS, thresholds.REFUTING_SIGMAS)[:, None]
     taken = told_apart & (np.abs(changes) > np.maximum(needed, thresholds.WORTHWHILE_CHANGE)).any(axis=1)
+    found = np.sqrt(estimate.squares[: before.levels.size]).reshape(before.levels.shape)
     levels = np.where(taken, found, before.levels)
     for group in [seen] if seen.sum() < thresholds.JURY else [before.masers, ~before.masers]:
-        # Far too noisy together, they would keep the screen in dispute. Their weights stay as they are.
+        # Far too noisy together, they would keep the screen in dispute. Their weights stay in proportion.
         if (alike := group & seen & ~told_apart).sum() > 1:
             change, sigma = _change(study, estimate, alike)
             if ((change > thresholds.SHARED_EXCESS) & (sigma < thresholds.TOLD_APART)).any():
-                sums = [(each[:, alike] ** 2).sum(axis=1, keepdims=True) for each in (found, levels)]
-                levels[:, alike] *= np.sqrt(sums[0] / np.maximum(sums[1], np.finfo(float).tiny))
+                new, old = ((each[:, alike] ** 2).sum(axis=1, keepdims=True) for each in (found, levels))
+                levels[:, alike] *= np.sqrt(new / np.maximum(old, np.finfo(float).tiny))
                 taken |= alike
+    readings = _reading_sigmas(before, estimate) if seen.any() else before.reading_sigmas
+    if not taken.any() and (readings == before.reading_sigmas).all():
+        return Findings(estimate, told_apart, taken, before)
+    return Findings(estimate, told_apart, taken, replace(before, levels=levels, reading_sigmas=readings))
 
-    change = 2 * np.abs(np.log(values[readings] / before.reading_sigmas))
-    moved = (change > np.maximum(doubts[readings], 2 * thresholds.WORTHWHILE_CHANGE)) & seen.any()
-    model = before
-    if taken.any() or moved.any():
-        model = replace(
-            before, levels=levels, reading_sigmas=np.where(moved, values[readings], before.reading_sigmas)
-        )
-    shown = (values > 0) & (doubts < thresholds.SHOWN)
-    shown[: before.levels.size] &= np.tile(told_apart, len(LEVELS))
-    return Findings(
-        np.where(shown, values, np.nan), np.where(shown, doubts / 2, np.nan), told_apart, taken, model
-    )
+
+def variance_of(estimate: Estimate, clocks: Mask, taus: Array) -> tuple[Array, Array]:
+    """The sum of the clocks' Hadamard variances, and the standard deviation of its logarithm."""
+    places = np.flatnonzero(np.tile(clocks, len(LEVELS)))
+    parts = np.repeat(hadamard_shapes(taus), clocks.sum(), axis=1) * estimate.squares[places]
+    shares = parts / (total := parts.sum(axis=1))[:, None]
+    return total, np.sqrt(((shares @ estimate.covariance[np.ix_(places, places)]) * shares).sum(axis=1))
+
+
+def _estimate(study: Study) -> Estimate:
+    declared, selves, model = study.declared, study.selves, study.in_force
+    spread = whole_network(model.pairs, model.reading_sigmas).solution
+    prior = wide_prior(declared.levels[:, selves], declared.masers[selves], declared.reading_sigmas)
+    whole = Likelihood(study.tally, spread[selves]).estimate(prior)
+    present = np.append(np.tile(np.arange(len(selves)) < model.size, len(LEVELS)), [True] * len(model.pairs))
+    return Estimate(whole.squares[present], whole.covariance[np.ix_(present, present)])
 
 
 def _change(study: Study, estimate: Estimate, clocks: Mask) -> tuple[Array, Array]:
     """The logarithm of the clocks' summed variance over that in force, by averaging time, and its sigma."""
-    places = np.flatnonzero(np.tile(clocks, len(LEVELS)))
-    shapes = np.repeat(hadamard_shapes(study.taus), clocks.sum(), axis=1)
-    parts = shapes * estimate.squares[places]
-    shares = parts / (total := parts.sum(axis=1))[:, None]
-    variances = ((shares @ estimate.covariance[np.ix_(places, places)]) * shares).sum(axis=1)
-    return np.log(total / (shapes @ study.in_force.levels.ravel()[places] ** 2)), np.sqrt(variances)
+    variances, sigmas = variance_of(estimate, clocks, study.taus)
+    before = hadamard_shapes(study.taus) @ study.in_force.levels**2 @ clocks
+    return np.log(variances / before), sigmas
+
+
+def _reading_sigmas(model: Model, estimate: Estimate) -> Array:
+    """A counter's noise matters only beside that of the quieter of its clocks."""
+    count = len(model.pairs)
+    found, doubts = estimate.squares[-count:], np.sqrt(estimate.covariance.diagonal()[-count:])
+    before, clocks = model.reading_sigmas**2, np.where(model.pairs, model.step_variances, np.inf).min(axis=1)
+    matters = np.abs(np.log((found + clocks / 3) / (before + clocks / 3))) > thresholds.WORTHWHILE_CHANGE
+    return np.where(matters & (np.abs(np.log(found / before)) > doubts), np.sqrt(found), model.reading_sigmas)

@@ -1,5 +1,7 @@
 """The parts of the loop, and how they are connected."""
 
+from typing import Any
+
 import numpy as np
 
 from steer import thresholds
@@ -81,7 +83,7 @@ class Assembly:
             "effect": self.effect,
             "commander": self.commander,
             "estimator": estimator,
-            **{"learner": learner for learner in self.learners},
+            **dict(zip(["learner"], self.learners, strict=False)),
         }
         """By their stored names, in the order in which they are restored."""
 
@@ -89,6 +91,10 @@ class Assembly:
     def steering(self) -> bool:
         """Commands are going out."""
         return not (self.observe or self.commander.held) and bool(self.members.verified.any())
+
+    def describe_noise(self) -> dict[str, Any] | None:
+        """What has been learnt, if the site learns."""
+        return self.learners[0].describe() if self.learners else None
 
     def _runs_free(self) -> bool:
         return self.scale.founded and not (self.origin.tied or self.commander.held)

@@ -49,7 +49,7 @@ class Estimator:
         self._readings, self._innovations = np.zeros((2, len(model.pairs)))
         self._measured, self._news = np.full(model.size, np.nan), np.zeros(model.size)
         self._jumps, self._breaks = np.zeros(model.size), np.zeros(model.size, int)
-        """The phase that each clock has been found to jump by, and how often its frequency was learnt anew."""
+        """The sum of the jumps found in each clock's phase, and how often its frequency was learnt anew."""
 
     @property
     def defined(self) -> bool:

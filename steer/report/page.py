@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 
+from steer import wording
 from steer.loop.design import Design
 from steer.report.plots import STYLE, Plots
 from steer.results import overview
@@ -35,13 +36,14 @@ def _sections(summary: dict[str, Any], digest: Digest, design: Design | None) ->
         yield _paragraph(f"The plots show the {len(plots.drawn)} heaviest of {len(digest.clocks)} clocks.")
 
     yield "<h2>Stability</h2>"
+    levels = "last learnt" if summary.get("noise") else "declared"
     if (digest.deviations().values > 0).any():
         yield _image(plots.stability(), "Hadamard deviation against averaging time")
         yield _paragraph(
             "Bars are 68 % confidence intervals. A steered clock is not the scale: its own noise shows at "
             "averaging times shorter than the steering's time constant. Each counts from when it first "
             "crosses the scale."
-            + " The limit is what no combination of clocks with the declared noise can beat."
+            + f" The limit is what no combination of clocks with the {levels} noise can beat."
             * bool(design)
         )
         yield _table(*overview.stability_table(summary))
@@ -64,6 +66,12 @@ def _sections(summary: dict[str, Any], digest: Digest, design: Design | None) ->
     yield "<h2>Weights</h2>"
     yield _image(plots.weights(trace), "Weights")
     yield _table(*overview.clock_table(summary))
+
+    if noise := summary.get("noise"):
+        yield "<h2>Noise</h2>"
+        yield _paragraph(wording.NOISE_NOTE)
+        yield _table(*wording.noise_table(noise))
+        yield _table(*wording.counter_table(noise))
 
     yield "<h2>Events</h2>"
     if len(digest.events) < (total := digest.event_counts.total()):

@@ -4,8 +4,7 @@ import math
 from typing import Any
 
 from steer.units import format_duration, format_number, format_phase
-
-Table = tuple[list[str], list[list[str]]]
+from steer.wording import Table
 
 
 def headline(summary: dict[str, Any]) -> str:

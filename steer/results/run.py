@@ -9,6 +9,14 @@ from steer.results.rows import Sink
 
 
 @dataclass(frozen=True)
+class Ending:
+    summary: dict[str, Any]
+    """The end of the run's summary."""
+    design: Design | None = None
+    """The one in force at the end. None for a live run."""
+
+
+@dataclass(frozen=True)
 class Run:
     """Something that has rows to give."""
 
@@ -17,10 +25,9 @@ class Run:
     clocks: Sequence[str]
     interval: float
     cycles: int
-    feed: Callable[[Sequence[Sink]], dict[str, Any]]
-    """Returns the end of its summary."""
+    feed: Callable[[Sequence[Sink]], Ending]
     dated: bool = False
-    design: Design | None = None
-    """None for a live run, whose reference is its own scale."""
+    live: bool = False
+    """Its reference is its own scale."""
     extras: Sequence[str] = ()
     """The names of its rows' further columns."""

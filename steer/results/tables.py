@@ -17,7 +17,7 @@ from steer.results.run import Run
 class Tables:
     def __init__(self, folder: Folder, run: Run, every: int) -> None:
         """Of a live run, each clock's free-running record is written too, and the scale's moves."""
-        clocks, dated, free = run.clocks, run.dated, run.design is None
+        clocks, dated, free = run.clocks, run.dated, run.live
         self._every, self._dated, self._seen = every, dated, 0
         self._cycles, self._events = folder.open(CYCLES), folder.open(EVENTS)
         columns = [f"{name}.{part}" for name in clocks for part in ("phase", "offset", "weight")]

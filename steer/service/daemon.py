@@ -16,13 +16,15 @@ from steer.errors import InputError
 from steer.events import Event
 from steer.loop.cycle import Loop
 from steer.loop.design import Design
+from steer.loop.lessons import design_after
 from steer.loop.orders import obey
-from steer.loop.parts import capture, restore
+from steer.loop.parts import Snapshot, capture, restore
 from steer.loop.stop import park
 from steer.service.notify import fit_watchdog, notify
 from steer.service.rack import moment
 from steer.service.rack.live import LiveRack
 from steer.service.store.store import Store
+from steer.service.tutor import Tutor
 from steer.service.watch.board import Board
 from steer.service.watch.control import ControlServer, Message
 from steer.service.watch.journal import Journal, forward_warnings
@@ -66,6 +68,7 @@ class Service:
             self._catch_signals(resources)
             resources.enter_context(forward_warnings(self._warn))
             self._open(resources)
+            tutor = resources.enter_context(contextlib.closing(Tutor(self._errands.put)))
             fit_watchdog(self._loop.site.file.interval)
             notify("READY=1")
             done = 0
@@ -75,6 +78,7 @@ class Service:
                 self._loop.step(frame, self._rack, self._store)
                 status = self._board.post(self._loop, frame)
                 self._journal.tracking(status)
+                tutor.attend(self._loop)
                 notify("WATCHDOG=1", f"STATUS={'; '.join([status['mode'], *status['alarms'][:3]])}")
                 done += 1
             notify("STOPPING=1")
@@ -121,6 +125,8 @@ class Service:
             if snapshot.values["emulated"] != emulated:
                 kind = "real" if emulated else "emulated"
                 raise InputError(f"{self._folder} holds the state of {kind} clocks; give another --state")
+            if site.file.control.learn:
+                self._loop = loop = Loop(design_after(site, snapshot), loop.observe)
             restore(loop, snapshot)
             if (lost := (store.last_recorded or 0.0) - loop.log.t) > 0:
                 seen = f"the stored state is {format_duration(lost)} older than the history"
@@ -197,10 +203,11 @@ class Service:
     def _start_reload(self, caller: _Caller | None = None) -> None:
         """SIGHUP has no caller."""
         notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
-        threading.Thread(target=self._prepare_reload, args=[caller], name="reload", daemon=True).start()
+        work = partial(self._prepare_reload, capture(self._loop), caller)
+        threading.Thread(target=work, name="reload", daemon=True).start()
 
-    def _prepare_reload(self, caller: _Caller | None) -> None:
-        """A design can take longer than a cycle, so it has its own thread."""
+    def _prepare_reload(self, snapshot: Snapshot, caller: _Caller | None) -> None:
+        """A design can take longer than a cycle, so it has its own thread. `snapshot` gives its levels."""
         with self._reloading:
             old = self._loop.site
             try:
@@ -209,7 +216,8 @@ class Service:
                     raise InputError(site.document.message(("interval",), "takes a restart to change"))
                 if site.file.simulation.emulated != old.file.simulation.emulated:
                     raise InputError(site.document.message(("simulation", "emulated"), "cannot change"))
-                self._errands.put(partial(self._reload, Loop(Design(site), self._loop.observe), caller))
+                loop = Loop(design_after(site, snapshot), self._loop.observe)
+                self._errands.put(partial(self._reload, loop, caller))
             except Exception as error:  # whatever it is, the old site stays in force
                 self._errands.put(partial(self._refuse_reload, str(error), caller))
 

@@ -1,4 +1,4 @@
-"""Where a learning site's levels start, if its file leaves them out. Round figures from makers' data sheets."""
+"""Where a learning site's levels start, if its file leaves them out."""
 
 LEVELS = {
     "maser": {"sigma1": 1.2e-13, "sigma2": 1.5e-18, "sigma3": 3e-25, "flicker": 6e-16},

@@ -1,4 +1,4 @@
-"""`weights: balanced` up to a horizon. The scale drifts with its masers, and keeps that drift as they change."""
+"""`weights: balanced` up to a horizon. The scale drifts with its masers, and keeps that drift for good."""
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class Blender:
             np.copyto(self._doubts, self._filter.variances()[DRIFT], where=view.say | (self._weights > 0))
             firm = thresholds.FIRM_DRIFT * change**2 @ self._filter.steady_variances[DRIFT]
             doubt = change**2 @ self._doubts
-            self._excess -= change @ self._drifts * (1.0 if doubt <= firm else firm / doubt)
+            self._excess -= float(change @ self._drifts * (1.0 if doubt <= firm else firm / doubt))
             self._weights[:] = view.weights
         steps = self._gain.dot(view.innovations)
         phase, frequency = self._leaks.advance(steps[len(COURSE) :], view.cycles)

@@ -12,7 +12,7 @@ class Leaks:
         self._terms = np.zeros(len(retention))
 
     def advance(self, steps: Array, cycles: int) -> tuple[float, float]:
-        """After so many `cycles`, add `steps` to the terms. Returns the scale's move in phase and frequency."""
+        """Add `steps` to the terms after so many `cycles`. Returns the move in phase and frequency."""
         change = steps - (1 - self._retention**cycles) * self._terms
         # The terms' decay is known, so it goes into the scale's frequency and the outputs follow without lag.
         phase = change.sum() - self._decay.dot(self._terms) * cycles * self._interval

@@ -12,7 +12,7 @@ import numpy as np
 from steer.errors import InputError
 from steer.events import Event
 from steer.results.rows import Rows, Sink
-from steer.results.run import Run
+from steer.results.run import Ending, Run
 from steer.service.store.history import PER_CLOCK, key_of
 
 # Each read is short, so that the service's journal can be emptied meanwhile.
@@ -49,7 +49,7 @@ def stored_run(connection: sqlite3.Connection, start: Bound, end: Bound, last: f
     extras = list(dict.fromkeys(name for number, _, _ in used for name in sites[number].get("extras", ())))
     latest = sites[used[0][0]]
 
-    def feed(sinks: Sequence[Sink]) -> dict[str, Any]:
+    def feed(sinks: Sequence[Sink]) -> Ending:
         query, position = (
             f"SELECT microseconds, site, t, mjd, steady, numbers {span} ORDER BY 1 LIMIT {_BATCH}",
             low,
@@ -67,11 +67,11 @@ def stored_run(connection: sqlite3.Connection, start: Bound, end: Bound, last: f
         while texts := events.fetchmany(_BATCH):
             for sink in sinks:
                 sink.add_events([Event(**json.loads(text)) for (text,) in texts])
-        return {}
+        return Ending({})
 
     heading = {"site": latest["site"], "command": "export", "reference": "the scale"}
     return Run(
-        heading, clocks, latest["interval"], sum(count for _, count, _ in used), feed, True, extras=extras
+        heading, clocks, latest["interval"], sum(count for _, count, _ in used), feed, True, True, extras
     )
 
 

@@ -7,6 +7,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, start_http_se
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from steer.core.states import LEVELS
 from steer.errors import SteerError
 
 _MODES = ("acquiring", "steering", "observing", "holdover", "coasting", "held")
@@ -40,6 +41,7 @@ _MOVES = (
     ("phase", "scale_moved_seconds", "Phase that each cause has added to the weighted mean of the clocks"),
     ("frequency", "scale_moved_frequency", "Frequency that each cause adds to it"),
 )
+_LEVELS = tuple((key, f"clock_{key}", f"The {key} in force, on a site that learns") for key in LEVELS)
 _INSTRUMENTS = (
     ("up", "instrument_up", "1 if it is answering"),
     ("failures", "instrument_failures_total", "Failed exchanges and connections"),
@@ -60,6 +62,9 @@ class StatusCollector(Collector):
         events = {kind: {"count": count} for kind, count in status["events"].items()}
         yield from _families(_SERVICE, None, {"": status | counts})
         yield from _families(_CLOCKS, "clock", clocks)
+        learnt = status["noise"]["clocks"] if status["noise"] else {}
+        levels = {name: {key: row[key]["in_force"] for key in LEVELS} for name, row in learnt.items()}
+        yield from _families(_LEVELS, "clock", levels)
         yield from _families(_MOVES, "cause", status["moves"])
         yield from _families(_INSTRUMENTS, "instrument", instruments)
         yield from _families((("on", "mode", "1 for the present mode"),), "mode", modes)

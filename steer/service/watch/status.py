@@ -30,6 +30,7 @@ def describe_loop(loop: Loop, last_read: Array) -> dict[str, Any]:
         "moves": loop.scale.account.describe(),
         "holdover": holdover.cycles * interval if unread else None,
         "clocks": _clocks(loop, last_read),
+        "noise": loop.describe_noise(),
     }
 
 
