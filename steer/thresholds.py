@@ -116,7 +116,7 @@ LAGS_REMEMBERED, MEMORY = 100, (180 * 86400.0, 5 * 365 * 86400.0)
 FEWEST_TERMS = 32
 """With fewer, a clock's levels would be those of the prior."""
 TOLD_APART = 0.35
-"""In the logarithm of a variance. The prior alone splits two clocks to three times this."""
+"""A clock's own variance shows if the readings give it to this share of itself: three sigmas from zero."""
 ENOUGH_TO_TELL = 1000
 """Cycles after which three comparable clocks would have been told apart several times over."""
 SHOWN = 1.0
@@ -129,8 +129,8 @@ WORTHWHILE_CHANGE = 0.15
 """In the logarithm of a variance. Weights that are wrong by less cost the scale under 0.3 %."""
 SHARED_EXCESS = 1.4
 """The same, for clocks that are known only together: twice the deviation, the screen's usual tolerance."""
-LARGE_CHANGE, WELL_KNOWN = 1.5, 0.12
-"""A deviation that changes by this factor is an event, if both times it was known to five times better."""
+LARGE_CHANGE, CHANGE_SIGMAS = 1.5, 4.0
+"""A deviation that changes by this factor is an event, unless the estimates are too rough to be sure."""
 LONGEST_TRIAL = 7 * 86400.0
 """Seconds for which a clock must be unlike itself before its past is forgotten."""
 QUIET_POWER = 0.15

@@ -109,12 +109,10 @@ def _least_worst(constant: Array, linear: Array, quadratic: Array) -> tuple[Arra
     for _ in range(_ROUNDS):
         # The floor keeps the averaging times that are not the worst as good as they can be.
         emphasis = emphasis / emphasis.sum() + 1e-5
-        normal = np.tensordot(emphasis, quadratic, 1)
+        normal = quadratic.T @ emphasis
         normal += 1e-9 * np.diag(normal.diagonal())
-        solution = -np.linalg.solve(normal, np.tensordot(emphasis, linear, 1))
-        values = (
-            constant + 2 * np.tensordot(linear, solution) + np.tensordot(quadratic, solution @ solution.T)
-        )
+        solution = -np.linalg.solve(normal, linear.transpose(1, 2, 0) @ emphasis)
+        values = constant + ((2 * linear + quadratic @ solution) * solution).sum(axis=(1, 2))
         if values.max() < best[1].max():
             best = solution, values
         emphasis *= values

@@ -205,6 +205,7 @@ class EnsembleFilter:
             "state": self.state,
             "covariance": self._covariance,
             "present": self.model.present,
+            "sigmas": self.steady.sigmas,
             "weights": self.weights,
             "noise_factors": self.noise_factors,
             "mode": self.mode,
@@ -247,6 +248,7 @@ class EnsembleFilter:
             stored = np.asarray(saved["covariance"])[np.ix_(states.there, there, states.there, there)]
             covariance[states.here] = covariance[:, :, states.here] = 0.0
             covariance[np.ix_(states.here, here, states.here, here)] = stored
+            self._allow_for_more_noise(saved)
         kept = saved.clocks.mask(model.size)
         self.clocks[DRIFT:, ~kept] = -self.state[DRIFT:, -1:]
         for clock in np.flatnonzero(model.masers & kept & ~before[DRIFT]):
@@ -254,6 +256,16 @@ class EnsembleFilter:
         for row in range(DRIFT, model.states.size):
             self._share_absent(row, ~model.present[row] & (before[row] | ~kept))
         self._covariance = centred(covariance, self.weights)
+
+    def _allow_for_more_noise(self, saved: Saved) -> None:
+        """What was estimated of a clock is less certain, if it turns out to have been noisier."""
+        before = self.steady.sigmas.copy()
+        saved.fill({"sigmas": before})
+        for clock in np.flatnonzero(
+            (growth := (self.steady.sigmas / before) ** 2) > thresholds.ALIKE_VARIANCES
+        ):
+            own, present = self._covariance[:, clock, :, clock], self.model.present[:, clock]
+            own += (growth[clock] - 1) * own * np.outer(present, present)
 
     def _share_absent(self, row: int, fresh: Mask) -> None:
         """Clocks that lack a state all have the same one against the scale, with the same error."""

@@ -24,9 +24,9 @@ class Bulletin:
         self._levels = np.full((2, *model.levels.shape), np.nan)
         """Each estimate and its standard uncertainty. NaN where the readings say too little."""
         self._readings = np.full((2, len(labels)), np.nan)
-        self._former = np.full((len(self._taus), model.size), np.nan)
-        """Each clock's deviation when it was first well known, or last said to have changed."""
-        self._former_readings = np.full(len(labels), np.nan)
+        self._former = np.full((2, len(self._taus), model.size), np.nan)
+        """Each clock's deviations, against which changes are judged, and the sigmas of their logarithms."""
+        self._former_readings = np.full((2, len(labels)), np.nan)
         self._told_apart, self._alike = np.zeros((2, model.size), bool)
 
     def post(self, findings: Findings, first: Mask, mature: Mask) -> None:
@@ -44,11 +44,14 @@ class Bulletin:
             self._say("learnt", clock, new, old, "the declared")
         for clock in map(int, np.flatnonzero(findings.told_apart)):
             variances, sigmas = variance_of(estimate, np.arange(len(first)) == clock, self._taus)
-            now, former = _well_known(np.sqrt(variances), sigmas), self._former[:, clock]
-            if changed := _far_apart(now, former).any():
-                self._say("levels-changed", clock, now, former, "what it was")
-            former[:] = now if changed else np.where(np.isnan(former), now, former)
-        self._post_readings(_well_known(values[count:], doubts[count:]))
+            now = np.array([np.sqrt(variances), sigmas / 2])
+            if np.isfinite(old := _compare(now, self._former[..., clock])).any():
+                self._say("levels-changed", clock, now[0], old, "what it was")
+                self._former[..., clock] = now
+        now = np.where(shown[count:], [values[count:], doubts[count:] / 2], np.nan)
+        for row in np.flatnonzero(np.isfinite(old := _compare(now, self._former_readings))):
+            seen = f"the noise of {self._labels[row]} is {format_phase(now[0, row])}"
+            self._log.add("levels-changed", f"{seen}; it was {format_phase(old[row])}", "taking it")
         alike = mature & ~findings.told_apart
         if (alike & ~self._alike).any():
             names = ", ".join(np.array(self._log.clocks)[alike])
@@ -84,14 +87,6 @@ class Bulletin:
     def _by_measurement(self) -> Data:
         return {"found_readings": self._readings, "former_readings": self._former_readings}
 
-    def _post_readings(self, now: Array) -> None:
-        former = self._former_readings
-        for row in np.flatnonzero(changed := _far_apart(now, former)):
-            new, old = format_phase(now[row]), format_phase(former[row])
-            seen = f"the noise of {self._labels[row]} is {new}; it was {old}"
-            self._log.add("levels-changed", seen, "taking it", size=now[row] / former[row])
-        np.copyto(former, now, where=changed | np.isnan(former))
-
     def _say(self, kind: str, clock: int, new: Array, old: Array, against: str) -> None:
         worst = int(np.nanargmax(np.abs(np.log(new / old))))
         tau, ratio = format_duration(self._taus[worst]), new[worst] / old[worst]
@@ -99,12 +94,18 @@ class Bulletin:
         self._log.add(kind, seen, "its weight follows; the scale keeps its phase and frequency", clock, ratio)
 
 
-def _well_known(values: Array, sigmas: Array) -> Array:
-    return np.where(sigmas < thresholds.WELL_KNOWN, values, np.nan)
+def _compare(now: Array, former: Array) -> Array:
+    """The former values that have changed greatly, and NaN for the rest.
 
-
-def _far_apart(now: Array, former: Array) -> Mask:
-    return np.asarray(np.abs(np.log(now / former)) > math.log(thresholds.LARGE_CHANGE))
+    Those, and any that are now far better known, are replaced in `former`.
+    """
+    least = np.maximum(
+        thresholds.CHANGE_SIGMAS * np.hypot(now[1], former[1]), math.log(thresholds.LARGE_CHANGE)
+    )
+    changed = np.abs(np.log(now[0] / former[0])) > least
+    old = np.where(changed, former[0], np.nan)
+    np.copyto(former, now, where=changed | np.isnan(former[0]) | (now[1] < former[1] / 2))
+    return old
 
 
 def _level(in_force: float, value: float, uncertainty: float) -> dict[str, float | None]:

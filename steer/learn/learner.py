@@ -51,6 +51,7 @@ class Learner:
         self._changed = np.zeros(size, bool)
         """It is noisier for good, and its new levels are not yet in force."""
         self._learnt = np.zeros(size, bool)
+        self._written = np.array([clock.sigma1 is not None for clock in site.file.clocks.values()])
 
     @property
     def due(self) -> bool:
@@ -72,7 +73,8 @@ class Learner:
         self._age, self._unstudied = self._age + 1, self._unstudied + 1
 
     def brief(self) -> Study:
-        return Study(*self._tally.result(), self._declared, self._model, self._learnt.copy(), self._taus)
+        vouched = self._written & ~self._learnt
+        return Study(*self._tally.result(), self._declared, self._model, vouched, self._taus)
 
     def receive(self, findings: Findings) -> None:
         """Before its model takes effect."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from steer import thresholds
 from steer.core.arrays import Array, Indices, Mask
-from steer.core.likelihood import Estimate, Likelihood
+from steer.core.likelihood import Estimate, Likelihood, third_difference_shapes
 from steer.core.model import Model
 from steer.core.pairs import whole_network
 from steer.core.prior import wide_prior
@@ -22,8 +22,8 @@ class Study:
     """The clock that each of the tally's is, or once was."""
     declared: Model
     in_force: Model
-    learnt: Mask
-    """The clocks whose levels in force are not the declared ones."""
+    vouched: Mask
+    """The clocks whose levels in force are the site file's own."""
     taus: Array
     """The averaging times that matter."""
 
@@ -40,12 +40,14 @@ class Findings:
 
 
 def conduct(study: Study) -> Findings:
-    before, estimate = study.in_force, _estimate(study)
+    before, (estimate, resolutions) = study.in_force, _estimate(study)
     seen = study.tally.counts[0, : before.size].max(axis=1) >= thresholds.FEWEST_TERMS
     each = [_change(study, estimate, clock) for clock in np.eye(before.size, dtype=bool)]
     changes, sigmas = np.swapaxes(each, 0, 1)
-    told_apart = seen & (sigmas.min(axis=1) < thresholds.TOLD_APART) & (seen.sum() >= thresholds.JURY)
-    needed = sigmas * np.where(study.learnt, thresholds.FOLLOWING_SIGMAS, thresholds.REFUTING_SIGMAS)[:, None]
+    told_apart = seen & (resolutions < thresholds.TOLD_APART) & (seen.sum() >= thresholds.JURY)
+    needed = (
+        sigmas * np.where(study.vouched, thresholds.REFUTING_SIGMAS, thresholds.FOLLOWING_SIGMAS)[:, None]
+    )
     taken = told_apart & (np.abs(changes) > np.maximum(needed, thresholds.WORTHWHILE_CHANGE)).any(axis=1)
     found = np.sqrt(estimate.squares[: before.levels.size]).reshape(before.levels.shape)
     levels = np.where(taken, found, before.levels)
@@ -71,13 +73,28 @@ def variance_of(estimate: Estimate, clocks: Mask, taus: Array) -> tuple[Array, A
     return total, np.sqrt(((shares @ estimate.covariance[np.ix_(places, places)]) * shares).sum(axis=1))
 
 
-def _estimate(study: Study) -> Estimate:
+def _estimate(study: Study) -> tuple[Estimate, Array]:
+    """With how finely the readings alone, at their best lag, resolve each clock's own variance.
+
+    The prior has no part in that, or a clock that it takes to be perfect would lay all on its neighbour.
+    """
     declared, selves, model = study.declared, study.selves, study.in_force
     spread = whole_network(model.pairs, model.reading_sigmas).solution
     prior = wide_prior(declared.levels[:, selves], declared.masers[selves], declared.reading_sigmas)
-    whole = Likelihood(study.tally, spread[selves]).estimate(prior)
+    likelihood = Likelihood(study.tally, spread[selves])
+    whole, resolutions = likelihood.estimate(prior), np.full(len(selves), np.inf)
+    in_force = third_difference_shapes(study.tally.taus) @ model.levels[:, selves] ** 2
+    for lag, variances in enumerate(likelihood.variances(whole.squares)):
+        if study.tally.counts[lag].any():
+            sizes = np.maximum(variances[: len(selves)], in_force[lag])
+            information = likelihood.at_lag(lag, variances).information[: len(selves), : len(selves)]
+            information = information * np.outer(sizes, sizes)
+            # The ridge leaves what cannot be told a huge doubt, where there would be none to compute.
+            doubts = np.linalg.inv(information + np.diag(1e-9 * information.diagonal() + 1e-9)).diagonal()
+            resolutions = np.minimum(resolutions, np.sqrt(np.abs(doubts)))
     present = np.append(np.tile(np.arange(len(selves)) < model.size, len(LEVELS)), [True] * len(model.pairs))
-    return Estimate(whole.squares[present], whole.covariance[np.ix_(present, present)])
+    estimate = Estimate(whole.squares[present], whole.covariance[np.ix_(present, present)])
+    return estimate, resolutions[: model.size]
 
 
 def _change(study: Study, estimate: Estimate, clocks: Mask) -> tuple[Array, Array]:

@@ -139,7 +139,8 @@ class Verdicts:
             self._log.add(kind, seen, "weight removed; learning it again", clock, size)
         since = self._log.t - self._last_jump[clock]
         # A second frequency jump so soon may really be a drift.
-        drifting = kind == "frequency-jump" and POWER_WINDOW <= since / self._interval < REPEAT_CYCLES
+        soonest = 1 if followed else POWER_WINDOW
+        drifting = kind == "frequency-jump" and soonest <= since / self._interval < REPEAT_CYCLES
         if frequency:
             self._last_jump[clock] = self._log.t
         self.drop(clock)

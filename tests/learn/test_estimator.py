@@ -44,7 +44,7 @@ def test_a_former_self_keeps_what_a_clock_showed_before_it_changed():
     running.start_anew(np.arange(6) == 1)
     after, selves = running.result()
     assert selves.tolist() == [0, 1, 2, 3, 4, 5, 1] and not after.counts[:, 1].any()
-    np.testing.assert_array_equal(after.squares[:, 6, :6], before.squares[:, 1])
+    np.testing.assert_array_equal(after.squares[len(LAGS) :, 6, :6], before.squares[: len(LAGS), 1])
 
 
 def test_levels_are_found_from_a_wrong_start_within_their_stated_uncertainties():
