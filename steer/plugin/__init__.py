@@ -7,6 +7,7 @@ from steer.plugin.link import NUMBER, Dialect, Link
 from steer.plugin.link_options import Line, LinkOptions
 from steer.plugin.linked import LinkActuator, LinkCounter, LinkInstrument
 from steer.plugin.rack import Applied, Array, Fault, Frame, Layout, Notice, Rack, Scenario
+from steer.plugin.source import UtcFile, UtcSource, UtcValue
 from steer.plugin.transport import Transport
 
 __all__ = [
@@ -35,5 +36,8 @@ __all__ = [
     "Scenario",
     "Switch",
     "Transport",
+    "UtcFile",
+    "UtcSource",
+    "UtcValue",
     "hookimpl",
 ]

@@ -53,6 +53,8 @@ def _unknown_clock(file: SiteFile, key: Key, name: str | None) -> Iterator[Probl
 
 def _clocks(file: SiteFile) -> Iterator[Problem]:
     steered_by: dict[str, str] = {}
+    if len(file.clocks) < 2 and not file.utc:
+        yield ("clocks",), "needs at least 2 entries, unless there is a utc section"
     for name, clock in file.clocks.items():
         key = ("clocks", name)
         for level in ("sigma1", "sigma2"):
@@ -72,6 +74,8 @@ def _control(file: SiteFile) -> Iterator[Problem]:
     yield from _unknown_clock(file, ("control", "align_to"), file.control.align_to)
     if file.control.horizon and file.control.horizon < file.interval:
         yield ("control", "horizon"), f"is shorter than the interval, {format_duration(file.interval)}"
+    if file.utc and file.utc.settle < 2 * file.interval:
+        yield ("utc", "settle"), f"must be two intervals or more, {format_duration(2 * file.interval)}"
     if isinstance(file.control.weights, dict):
         for name in file.control.weights:
             yield from _unknown_clock(file, ("control", "weights", name), name)

@@ -9,6 +9,7 @@ from steer.site.document import Document, parse_document, read_document
 from steer.site.instruments import configure, hardware_problems, wiring_problems
 from steer.site.resolved import Site
 from steer.site.schema import SiteFile, Weights, parse_weights
+from steer.site.sources import configure_sources
 from steer.site.validation import Problem, suggest, validate
 
 PAPER_EXAMPLE = Path(__file__).with_name("paper-example.yaml")
@@ -29,10 +30,11 @@ def build_site(document: Document, weights: Weights | None = None) -> Site:
         file = file.model_copy(update={"control": control})
     problems = list(find_problems(file))
     instruments = configure(file, document, problems)
+    sources = configure_sources(file, document, problems)
     if problems:
         raise _refusal(document, problems)
     warnings = tuple(document.message(*warning) for warning in find_warnings(file))
-    site = Site(file, document, file.site or Path(document.source).stem, instruments, warnings)
+    site = Site(file, document, file.site or Path(document.source).stem, instruments, warnings, sources)
     if problems := list(wiring_problems(site)):
         raise _refusal(document, problems)
     return site

@@ -17,6 +17,7 @@ from steer.site import typical
 from steer.site.checks import measurements_of
 from steer.site.document import Document
 from steer.site.schema import Initial, Levels, Measurement, SimulatedActuator, SiteFile
+from steer.sources.source import Source
 
 # For a clock with an actuator whose site file is silent. A correction in software needs no limit.
 _DEFAULT_LIMITS = {"max_offset": 1e-9, "max_change": 1e-10, "max_correction": math.inf}
@@ -32,6 +33,8 @@ class Site:
     instruments: dict[str, Instrument]
     """Configured, but not connected."""
     warnings: tuple[str, ...] = ()
+    sources: tuple[Source, ...] = ()
+    """Of UTC."""
 
     @property
     def source(self) -> str:
@@ -169,7 +172,7 @@ class Site:
         }
         simulation = self.file.simulation.model_copy(update={"actuators": {}})
         file = self.file.model_copy(update={"clocks": clocks, "simulation": simulation})
-        return Site(file, self.document, self.name, {}, self.warnings)
+        return Site(file, self.document, self.name, {}, self.warnings, self.sources)
 
     def _actuators(self) -> list[Actuator | None]:
         found = [self.instruments.get(clock.actuator or "") for clock in self.file.clocks.values()]

@@ -82,6 +82,7 @@ Duration = Annotated[float, BeforeValidator(_duration), Field(allow_inf_nan=Fals
 Span = Annotated[Duration, Field(gt=0)]
 Name = Annotated[str, AfterValidator(_name)]
 Keyword = BeforeValidator(_keyword)
+Measured = Annotated[Literal["after-actuator", "before-actuator"], Keyword]
 
 
 class Section(BaseModel):
@@ -121,7 +122,7 @@ class Levels(Section):
 class Clock(Levels):
     type: Annotated[Literal["caesium", "maser"], Keyword]
     actuator: Name | None = None
-    measured: Annotated[Literal["after-actuator", "before-actuator"], Keyword] = "after-actuator"
+    measured: Measured = "after-actuator"
     limits: Limits = Limits()
 
 
@@ -154,6 +155,26 @@ class Service(Section):
     retention: Span = 90 * 86400.0
     metrics_port: Annotated[Count, Field(le=65535)] | None = None
     metrics_address: str = "127.0.0.1"
+
+
+class UtcEntry(Section):
+    """Any other key is an option that the kind validates."""
+
+    model_config = ConfigDict(extra="allow")
+    kind: Annotated[Name, Keyword]
+    files: Annotated[str, Field(min_length=1)]
+    clock: Name
+    measured: Measured = "after-actuator"
+    sigma: Level | None = None
+    latency: Duration = 0.0
+
+
+class Utc(Section):
+    lab: Name | None = None
+    mode: Annotated[Literal["steer", "advise"], Keyword] = "steer"
+    settle: Span = 10 * 86400.0
+    max_change: Positive | None = None
+    sources: Annotated[list[UtcEntry], Field(min_length=1, max_length=16)]
 
 
 class Initial(Section):
@@ -199,7 +220,7 @@ class SiteFile(Section):
     site: Name | None = None
     interval: Annotated[Duration, Field(ge=1e-3, le=1e8)]
     control: Control = Control()
-    clocks: Annotated[dict[Name, Clock], Field(min_length=2, max_length=MAX_CLOCKS)]
+    clocks: Annotated[dict[Name, Clock], Field(min_length=1, max_length=MAX_CLOCKS)]
     measurement_sigma: Level | None = None
     measurements: Annotated[list[Measurement], Field(max_length=MAX_MEASUREMENTS)] | None = None
     instruments: dict[Name, Instrument] = {}
@@ -207,3 +228,4 @@ class SiteFile(Section):
     screening: Screening = Screening()
     service: Service = Service()
     simulation: Simulation = Simulation()
+    utc: Utc | None = None
