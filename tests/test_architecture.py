@@ -7,9 +7,9 @@ from tests.support import ROOT
 
 # Each may import only those before it.
 LAYERS = [
-    "thresholds", "core", "errors", "units", "wording", "text", "plugin", "formats", "sources", "site", "events", "scale", "screen",
-    "steering", "learn", "utc", "loop", "records", "results", "report", "runs", "api", "emulate", "service", "cli",
-    "__main__", "__init__",
+    "thresholds", "core", "errors", "units", "wording", "text", "plugin", "formats", "sources", "site",
+    "events", "scale", "screen", "steering", "learn", "utc", "loop", "records", "results", "report", "runs",
+    "api", "emulate", "service", "cli", "__main__", "__init__",
 ]  # fmt: skip
 PURE = {
     "collections",
