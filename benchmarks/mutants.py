@@ -1,18 +1,27 @@
 """Random one-line mutations of the loop, by cosmic-ray's operators, each tried against the tests.
 
-The arguments are a seed, and optionally the numbers of the mutants to try. The exit status is 1 if more
-than one in ten passes every test. Such a survivor is a missing test, or else changes nothing.
+Each mutant meets the quick tests alone. Those that pass meet the slow tests all at once, and a failure is
+traced to the mutants that cause it on their own. So the slow tests run once, and not once for each.
+
+The exit status is 1 if more than one in ten passes every test. Such a survivor is a missing test, or else
+changes nothing.
 """
 
+import argparse
 import ast
-import difflib
+import compileall
+import contextlib
 import os
 import random
+import re
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 from collections import defaultdict
+from dataclasses import dataclass
+from importlib.util import cache_from_source
 from pathlib import Path
 
 from cosmic_ray import plugins
@@ -24,11 +33,37 @@ from tests.support import ROOT
 COUNT = 100
 CODE = ["scale/**/*.py", "screen/*.py", "steering/*.py", "loop/*.py"]
 CODE += [f"core/{name}.py" for name in ("filter", "covariance", "consistency", "law", "saved")]
-# Those that kill soonest come first.
-TESTS = [f"loop/test_{name}.py" for name in ("restart", "ledger", "parking", "frozen", "downtime")]
-TESTS += ["core/test_filter.py", "service/test_formats.py", "loop", "core", "service/test_store.py"]
-TESTS += ["service/test_operation.py"]
-PATIENCE = 900
+# The first are the quick ones. The cheapest of the rest come next, since a failure is run several times.
+TESTS = ["loop/parts/test_*.py"]
+TESTS += [f"loop/test_{name}.py" for name in ("frozen", "parking", "ledger", "downtime", "restart")]
+TESTS += ["core/test_filter.py", "service/test_formats.py", "loop/test_scenarios.py", "loop/test_*.py"]
+TESTS += ["core/test_*.py", "service/test_store.py", "service/test_operation.py"]
+# The quick tests that go first for a module, unless some have its own name.
+NEAREST = {
+    "command": ("limiter", "trips"),
+    "core": ("covariance", "consistency", "law", "saved"),
+    "cycle": ("estimate", "learning", "timeline", "parts", "design"),
+    "downtime": ("reboot",),
+    "guard": ("effect",),
+    "inputs": ("balanced", "blend", "leaks", "offset", "origin", "repair"),
+    "ledger": ("books", "reconcile", "wiring"),
+    "links": ("frozen",),
+    "scale": ("account", "assembly"),
+    "sums": ("noise",),
+    "verdicts": ("sift",),
+}
+# Seconds, after which a run counts as hung.
+QUICK_PATIENCE, PATIENCE = 90, 300
+
+
+@dataclass(frozen=True)
+class Mutant:
+    number: int
+    path: Path
+    line: int
+    before: list[str]
+    after: list[str]
+    """The lines that take the place of those `before`, from `line` on."""
 
 
 def annotations(text):
@@ -55,48 +90,128 @@ def mutations():
     return lines
 
 
-def survives(copy):
+def choose(seed, numbers):
+    chance, lines = random.Random(seed), mutations()
+    chosen = [(place[0], chance.choice(lines[place])) for place in chance.sample(sorted(lines), COUNT)]
+    for number in numbers:
+        path, mutation = chosen[number]
+        text = (ROOT / path).read_text()
+        before, after = text.splitlines(True), mutate_code(text, *mutation).splitlines(True)
+        first = next((n for n, line in enumerate(after) if line != before[n]), 0)
+        before, after = before[first:], after[first:]
+        while before and after and before[-1] == after[-1]:
+            del before[-1], after[-1]
+        yield Mutant(number, path, first + 1, before, after)
+
+
+@contextlib.contextmanager
+def mutated(copy, mutants):
+    texts = {each.path: (copy / each.path).read_text() for each in mutants}
+    for path, text in texts.items():
+        lines = text.splitlines(True)
+        for each in sorted(mutants, key=lambda each: -each.line):
+            if each.path == path:
+                lines[each.line - 1 : each.line - 1 + len(each.before)] = each.after
+        (copy / path).write_text("".join(lines))
+        # Bytecode is checked only by the source's size and whole seconds.
+        Path(cache_from_source(copy / path)).unlink(missing_ok=True)
+    yield
+    for path, text in texts.items():
+        (copy / path).write_text(text)
+        compileall.compile_file(copy / path, quiet=2)
+
+
+def failure(copy, tests, mutants, patience=PATIENCE):
+    """The first test that fails or hangs, or None. Only unmutated runs leave bytecode."""
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(copy), str(copy / "drivers")])}
-    command = [sys.executable, "-B", "-m", "pytest", "-xq", *(f"tests/{each}" for each in TESTS)]
-    try:
-        return not subprocess.run(
-            command, cwd=copy, env=environment, capture_output=True, timeout=PATIENCE
-        ).returncode
-    except subprocess.TimeoutExpired:
-        return False
-
-
-def main(seed=1, *numbers):
-    chance, lines, survivors = random.Random(seed), mutations(), 0
-    chosen = [(place, chance.choice(lines[place])) for place in chance.sample(sorted(lines), COUNT)]
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(
-            shutil.copytree(
-                ROOT, Path(folder, "steer"), ignore=shutil.ignore_patterns(".*", "__pycache__", "*out")
-            )
+    command = [sys.executable, *["-B"] * bool(mutants), "-m", "pytest", "-xv", "--tb=no", "-rN", *tests]
+    with mutated(copy, mutants), tempfile.TemporaryFile("w+") as output:
+        run = subprocess.Popen(
+            command, cwd=copy, env=environment, stdout=output, stderr=output, start_new_session=True
         )
-        if not survives(copy):
-            sys.exit("the tests fail without any mutation")
-        for number in (numbers := numbers or range(COUNT)):
-            (path, line), mutation = chosen[number]
-            text = (copy / path).read_text()
-            (copy / path).write_text(mutant := mutate_code(text, *mutation))
-            survivors += (alive := survives(copy))
-            (copy / path).write_text(text)
-            change = [
-                each for each in difflib.ndiff(text.splitlines(), mutant.splitlines()) if each[0] in "-+"
-            ]
-            print(
-                number,
-                "SURVIVED" if alive else "killed",
-                f"{path}:{line}",
-                *change * alive,
-                sep="  ",
-                flush=True,
-            )
-    print(f"{len(numbers) - survivors} of {len(numbers)} killed")
-    sys.exit(survivors > len(numbers) / 10)
+        try:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                run.wait(patience)
+        finally:
+            # With any service that a test has left running.
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(run.pid, signal.SIGKILL)
+        output.seek(0)
+        started = re.findall(r"^(tests/\S+::\w+(?:\[.*?\](?= (?:[A-Z]{5}|$)))?)", output.read(), re.MULTILINE)
+    return (started or tests)[-1] if run.wait() else None
+
+
+def culprits(copy, test, mutants):
+    """Of `mutants` that together fail the test, those that do so alone."""
+    if len(mutants) == 1:
+        return mutants
+    halves = mutants[::2], mutants[1::2]
+    return [each for half in halves if failure(copy, [test], half) for each in culprits(copy, test, half)]
+
+
+def demand_passes(copy, tests):
+    if test := failure(copy, tests, []):
+        sys.exit(f"{test} fails without any mutation")
+
+
+def report(mutant, test):
+    change = [f"- {each.strip()}" for each in mutant.before] + [f"+ {each.strip()}" for each in mutant.after]
+    outcome = ["killed", test] if test else ["SURVIVED", *change]
+    print(mutant.number, f"{mutant.path}:{mutant.line}", *outcome, sep="  ", flush=True)
+
+
+def after_quick_tests(copy, files, mutants):
+    demand_passes(copy, files)
+    for mutant in mutants:
+        stem = mutant.path.stem
+        name = next((name for name, modules in NEAREST.items() if stem in modules), stem)
+        nearest_first = sorted(files, key=lambda file: Path(file).stem != f"test_{name}")
+        if test := failure(copy, nearest_first, [mutant], QUICK_PATIENCE):
+            report(mutant, test)
+        else:
+            yield mutant
+
+
+def after_slow_tests(copy, files, mutants):
+    for file in files:
+        skipped = []
+        while mutants and (test := failure(copy, [*skipped, file], mutants)):
+            demand_passes(copy, [test])
+            killed = culprits(copy, test, mutants)
+            for mutant in killed:
+                report(mutant, test)
+            mutants = [each for each in mutants if each not in killed]
+            if not killed:
+                if test == file:
+                    sys.exit(f"together, the mutants keep {file} from loading; try fewer at once")
+                skipped.append(f"--deselect={test}")
+    return mutants
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("seed", type=int, nargs="?", default=1)
+    parser.add_argument("numbers", type=int, nargs="*", default=range(COUNT), help="the mutants to try")
+    parser.add_argument("--quick", action="store_true", help="stop after the quick tests")
+    arguments = parser.parse_args()
+    mutants = list(choose(arguments.seed, arguments.numbers))
+    # File by file, since pytest loses the order of arguments that overlap.
+    quick, *slow = (
+        [str(path.relative_to(ROOT)) for path in sorted((ROOT / "tests").glob(each))] for each in TESTS
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "steer")
+        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "*out"))
+        compileall.compile_dir(copy, quiet=2)
+        alive = list(after_quick_tests(copy, quick, mutants))
+        if not arguments.quick:
+            print("on to the slow tests:", *(each.number for each in alive), flush=True)
+            alive = after_slow_tests(copy, dict.fromkeys(file for each in slow for file in each), alive)
+    for mutant in alive:
+        report(mutant, None)
+    print(f"{len(mutants) - len(alive)} of {len(mutants)} killed")
+    sys.exit(len(alive) > len(mutants) / 10)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()

@@ -1,0 +1,108 @@
+"""The filter's bookkeeping: its modes, and what it is told of single clocks."""
+
+import numpy as np
+import pytest
+
+from steer.core.filter import Mode
+from steer.thresholds import FIRST_HOLD, HOLD_SHARE, NEW_DRIFT
+from tests.loop.harness import MASER
+from tests.loop.parts.support import TAU, bench_of, founded, mask, near, reloaded, row
+
+COURSE = np.array([[3e-9, -1e-9, -2e-9], [4e-12, -6e-12, 2e-12], [6e-18, -2e-18, -4e-18]])
+CAESIUM = {"type": "caesium", "sigma1": 1e-11, "sigma2": 1e-16}
+
+
+def apart(covariance):
+    return row(1, -1, 0) @ covariance @ row(1, -1, 0)
+
+
+@pytest.mark.parametrize("seconds", [TAU, 7 * TAU])
+def test_a_forecast_is_what_predicting_gives(seconds):
+    kalman = founded(COURSE).filter
+    course, covariance = kalman.forecast(seconds)
+    kalman.predict(seconds)
+    assert course[0] == near(COURSE[0] + COURSE[1] * seconds + COURSE[2] * seconds**2 / 2)
+    assert kalman.course == near(course) and kalman.phase_covariance() == near(covariance)
+
+
+def test_a_noisier_clock_gains_variance_by_the_square_of_its_factor():
+    plain, noisy = founded().filter, founded().filter
+    noisy.set_noise_factors(row(3, 1, 1))
+    extra = apart(noisy.forecast(TAU)[1] - plain.forecast(TAU)[1])
+    assert extra == near(8 * 1e-24 * TAU, rel=1e-6)
+
+
+def test_a_correction_keeps_the_weighted_mean_and_a_move_does_not():
+    kalman = founded().filter
+    kalman.correct(np.outer([3, 6, 9], [1, 0, 0]))
+    assert kalman.state == near(np.outer([1, 2, 3], [2, -1, -1, 1]))
+    kalman.move_scale(row(1, 2, 3))
+    assert kalman.state == near(np.outer([1, 2, 3], [1, -2, -2, 2]))
+
+
+def test_an_error_is_admitted_in_one_clock_and_forgetting_keeps_only_its_drift():
+    kalman = founded().filter
+    before = kalman.variances()
+    kalman.widen(1, row(1e-9, 1e-12, 1e-17))
+    assert kalman.variances() == near(before + np.outer([1e-18, 1e-24, 1e-34], [0, 1, 0]))
+    kalman.forget(mask("010"))
+    assert kalman.variances()[:, 1] == near([0, 0, before[2, 1] + 1e-34])
+    assert not kalman.phase_covariance()[1].any() and not kalman.phase_covariance()[:, 1].any()
+    kalman.reset_covariance()
+    assert kalman.variances() == near(before) and kalman.mode is Mode.EXACT
+
+
+def test_gains_are_held_after_a_run_of_full_cycles_for_an_eighth_of_it():
+    kalman = founded().filter
+    kalman.widen(0, row(0, 1e-9, 0))
+    for full in [True, False] + [True] * FIRST_HOLD:
+        assert not kalman.ready
+        kalman.conclude(full)
+    for _ in range(FIRST_HOLD // HOLD_SHARE):
+        assert kalman.mode is Mode.HELD and kalman.ready
+        kalman.update_quickly(np.zeros(2))
+    assert not kalman.ready
+
+
+@pytest.mark.parametrize(
+    ("error", "factor", "steady"),
+    [
+        ((1e-13, 0, 0), 1, True),
+        ((2e-13, 0, 0), 1, False),
+        ((0, 1e-14, 0), 1, True),
+        ((0, 2e-14, 0), 1, False),
+        ((0, 0, 1e-19), 1, True),
+        ((0, 0, 1e-17), 1, False),
+        ((0, 0, 0), 2, False),
+    ],
+)
+def test_the_steady_gains_take_over_when_they_cost_under_a_thousandth(error, factor, steady):
+    # An innovation's variance is a little over 20 ps^2, of which a thousandth is (0.15 ps)^2.
+    kalman = founded().filter
+    kalman.widen(0, row(*error))
+    kalman.set_noise_factors(row(factor, 1, 1))
+    kalman.conclude(full=True)
+    assert (kalman.mode is Mode.STEADY) == kalman.ready == steady
+
+
+def test_estimates_outlast_a_change_of_levels_and_a_new_drift_starts_unknown():
+    bench = bench_of(clocks={"hm2": CAESIUM})
+    bench.loop.filter.redefine(COURSE)
+    kalman = reloaded(bench, clocks={"hm2": MASER}).filter
+    assert kalman.course == near(COURSE)
+    assert apart(kalman.drift_covariance()) == near(NEW_DRIFT**2, rel=1e-3)
+
+
+def test_a_clock_that_loses_its_drift_state_takes_that_of_the_other_caesiums():
+    bench = bench_of(clocks={"hm2": CAESIUM})
+    bench.loop.filter.redefine(COURSE)
+    kalman = reloaded(bench, clocks={"hm1": CAESIUM, "hm2": CAESIUM}).filter
+    assert kalman.course[:2] == near(COURSE[:2]) and kalman.course[2] == near([-2e-18, -2e-18, -4e-18])
+    assert apart(kalman.drift_covariance()) == near(0, abs=1e-50)
+
+
+def test_flicker_that_is_no_longer_declared_stays_in_the_frequency():
+    bench = bench_of(clocks={"hm1": MASER | {"flicker": 1e-14}})
+    bench.loop.filter.redefine(COURSE)
+    bench.loop.filter.clocks[-1, 0] = 1e-12
+    assert reloaded(bench).filter.course[1] == near([5e-12, -6e-12, 2e-12])
