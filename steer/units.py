@@ -2,11 +2,13 @@
 
 import math
 import re
+from datetime import date, timedelta
 
 _SECONDS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _DURATION = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(ms|s|min|m|h|d)?", re.ASCII)
 _PREFIXES = ((1.0, "s"), (1e-3, "ms"), (1e-6, "us"), (1e-9, "ns"), (1e-12, "ps"), (1e-15, "fs"))
 _UNIX_EPOCH_MJD = 40587
+_FIRST_DAY = date(1858, 11, 17)
 
 
 def parse_duration(text: str) -> float:
@@ -50,3 +52,15 @@ def format_number(value: float | None, form: str = ".2e") -> str:
 def mjd_from_unix(seconds: float) -> float:
     """The modified Julian date of a POSIX time."""
     return _UNIX_EPOCH_MJD + seconds / 86400
+
+
+def unix_from_mjd(mjd: float) -> float:
+    return (mjd - _UNIX_EPOCH_MJD) * 86400
+
+
+def mjd_from_date(day: date) -> int:
+    return (day - _FIRST_DAY).days
+
+
+def date_from_mjd(mjd: float) -> date:
+    return _FIRST_DAY + timedelta(math.floor(mjd))

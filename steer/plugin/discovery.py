@@ -1,4 +1,4 @@
-"""Finding drivers. Built-in ones come through the same entry-point group as anyone's."""
+"""Finding plugins. Built-in drivers come through the same entry-point group as anyone's."""
 
 import difflib
 import inspect
@@ -14,6 +14,7 @@ from steer.plugin import hooks
 from steer.plugin.hooks import Driver
 from steer.plugin.instrument import Actuator, Counter, Instrument, Switch
 from steer.plugin.rack import Rack
+from steer.plugin.source import UtcSource
 
 _BUILT_IN = "steer_drivers."
 
@@ -23,6 +24,8 @@ class Registry:
     drivers: dict[str, Driver] = field(default_factory=dict)
     origins: dict[str, str] = field(default_factory=dict)
     """The plugin that each driver came from."""
+    sources: dict[str, type[UtcSource]] = field(default_factory=dict)
+    """The kinds of source for `utc`, without the built-in ones."""
     problems: list[str] = field(default_factory=list)
 
     def get(self, name: str) -> Driver:
@@ -43,7 +46,7 @@ def discover() -> Registry:
     ):
         origin = f"{entry.name} ({entry.dist.name if entry.dist else entry.value})"
         try:
-            offered = _load(entry)
+            offered, kinds = _load(entry)
         except (Exception, SystemExit) as error:  # a third party's code
             registry.problems.append(f"plugin {origin} is broken: {type(error).__name__}: {error}")
             continue
@@ -57,19 +60,27 @@ def discover() -> Registry:
                 )
             else:
                 registry.drivers[driver.name], registry.origins[driver.name] = driver, origin
+        for kind in kinds:
+            if defect := _source_defect(kind):
+                registry.problems.append(f"plugin {origin} is broken: {defect}")
+            elif registry.sources.setdefault(kind.name, kind) is not kind:
+                registry.problems.append(
+                    f"plugin {origin} duplicates the kind of source {kind.name}; ignored"
+                )
     return registry
 
 
-def _load(entry: EntryPoint) -> list[Driver]:
+def _load(entry: EntryPoint) -> tuple[list[Driver], list[type[UtcSource]]]:
     # A manager each, so that one plugin's exception cannot cut short the call to another.
     manager = pluggy.PluginManager(hooks.GROUP)
     manager.add_hookspecs(hooks)
     manager.register(entry.load(), entry.name)
     manager.check_pending()
     offered = [driver for drivers in manager.hook.steer_drivers() for driver in drivers]
-    if not offered:
-        raise LookupError("it offers no driver; is steer_drivers() marked with @hookimpl?")
-    return offered
+    kinds = [kind for each in manager.hook.steer_utc_sources() for kind in each]
+    if not offered and not kinds:
+        raise LookupError("it offers no driver and no kind of source; is its hook marked with @hookimpl?")
+    return offered, kinds
 
 
 def _defect(driver: object) -> str | None:
@@ -84,4 +95,18 @@ def _defect(driver: object) -> str | None:
             return f"{driver.__name__}.Options is not a subclass of Instrument.Options"
         if not isinstance(driver.verification, Mapping):
             return f"{driver.__name__}.verification is not a mapping of commands to what they rest on"
+    return None
+
+
+def _source_defect(kind: object) -> str | None:
+    if not (isinstance(kind, type) and issubclass(kind, UtcSource)):
+        return f"{kind!r} is not a subclass of UtcSource"
+    if inspect.isabstract(kind):
+        return f"{kind.__name__} lacks {', '.join(sorted(kind.__abstractmethods__))}"
+    if not all(isinstance(getattr(kind, key, None), str) for key in ("name", "summary")):
+        return f"{kind.__name__} needs a name and a summary"
+    if kind.name != kind.name.strip().lower():
+        return f"{kind.__name__}.name is not in lower case"
+    if not (isinstance(kind.Options, type) and issubclass(kind.Options, UtcSource.Options)):
+        return f"{kind.__name__}.Options is not a subclass of UtcSource.Options"
     return None

@@ -1,4 +1,4 @@
-"""The one hook. A plugin is a module named in the entry-point group `steer` that implements it."""
+"""The hooks. A plugin is a module named in the entry-point group `steer` that implements either or both."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,7 @@ import pluggy
 
 from steer.plugin.instrument import Instrument
 from steer.plugin.rack import Rack
+from steer.plugin.source import UtcSource
 
 GROUP = "steer"
 
@@ -18,4 +19,10 @@ hookimpl = pluggy.HookimplMarker(GROUP)
 @hookspec
 def steer_drivers() -> Sequence[Driver]:
     """Return the driver classes that this plugin offers. Open nothing."""
+    raise NotImplementedError
+
+
+@hookspec
+def steer_utc_sources() -> Sequence[type[UtcSource]]:
+    """Return the kinds of source for `utc` that this plugin offers. Open nothing."""
     raise NotImplementedError

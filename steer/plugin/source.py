@@ -25,6 +25,16 @@ class UtcFile:
     values: list[UtcValue]
     set_aside: list[str] = field(default_factory=list)
     """What was left out, and why. Each becomes an event."""
+    remarks: list[str] = field(default_factory=list)
+    """The same, but each is told once for the source, however many files have it."""
+    unfinished: list[UtcValue] = field(default_factory=list)
+    """Values that more writing might change. They count once the file has lain unchanged for a minute."""
+    due: float | None = None
+    """An MJD before which the unfinished values do not count either."""
+    series: str | None = None
+    """What was measured, such as a signal. Files that differ in it from the oldest are set aside."""
+    calibration: str | None = None
+    """The delays that were applied. A change from one file to the next becomes an event."""
 
 
 class UtcSource(ABC):
@@ -44,6 +54,8 @@ class UtcSource(ABC):
     period: ClassVar[float] = 1.0
     """The days between its publications."""
     needs_lab: ClassVar[bool] = False
+    presumes_dates: ClassVar[bool] = False
+    """`publication` is only a habit: in a live run, a file that comes sooner is used sooner."""
 
     class Options(BaseModel):
         """Its own keys in the site file."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from steer.errors import InputError
-from steer.records.sheet import MAX_CYCLES, Floats, Integers
+from steer.formats.sheet import MAX_CYCLES, Floats, Integers
 
 MAX_JITTER = 0.25
 """How far a time tag may be from its place, in intervals."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from steer.errors import InputError
+from steer.formats.sheet import Floats, Integers, Sheet, check_size, counted
 from steer.records.names import match_names
-from steer.records.sheet import Floats, Integers, Sheet, check_size, counted
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from steer.errors import InputError
+from steer.formats.sheet import LARGEST_PHASE, MAX_BYTES, Floats, Integers, Sheet, check_size, counted
 from steer.records.grid import find_grid, thinning_factor
 from steer.records.merge import join_sheets, merge_repeats
 from steer.records.names import describe_absent, listed
 from steer.records.rinex import FIRST_LABEL, read_rinex
-from steer.records.sheet import LARGEST_PHASE, MAX_BYTES, Floats, Integers, Sheet, check_size, counted
 from steer.records.table import read_table
 from steer.text import read_lines
 from steer.units import format_phase, mjd_from_unix

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from steer.errors import InputError
+from steer.formats.sheet import Sheet, check_size, counted, quoted
 from steer.records.names import select
-from steer.records.sheet import Sheet, check_size, counted, quoted
 
 FIRST_LABEL = "RINEX VERSION / TYPE"
 _LAST_LABEL = "END OF HEADER"

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from steer.core.fit.ensemble import ClockFit, Evidence
 from steer.core.fit.levels import SIGMA1, SIGMA2, SIGMA3, Level
 from steer.errors import InputError
+from steer.formats.sheet import counted
 from steer.records.fitted import LEVEL_NAMES, FittedRecord
-from steer.records.sheet import counted
 from steer.site.document import parse_document
 from steer.site.load import build_site
 from steer.units import format_duration

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from steer.errors import InputError
-from steer.records import cells
-from steer.records.header import (
+from steer.formats import cells
+from steer.formats.header import (
     SPACES,
     Column,
     Header,
@@ -19,8 +19,8 @@ from steer.records.header import (
     whole_rows,
     without_apostrophe,
 )
+from steer.formats.sheet import Sheet, check_size, counted, quoted
 from steer.records.names import listed, select
-from steer.records.sheet import Sheet, check_size, counted, quoted
 from steer.records.time_column import TimeColumn
 
 _BLOCK_CELLS = 200_000

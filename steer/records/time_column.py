@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from steer.errors import InputError
-from steer.records.cells import looks_like_number, read_numbers
-from steer.records.dates import DateReader, looks_like_date
-from steer.records.header import Header
-from steer.records.sheet import Floats, Integers, quoted
+from steer.formats.cells import looks_like_number, read_numbers
+from steer.formats.dates import DateReader, looks_like_date
+from steer.formats.header import Header
+from steer.formats.sheet import Floats, Integers, quoted
 from steer.units import mjd_from_unix
 
 _DAY = 86400.0

@@ -3,6 +3,7 @@
 from collections import Counter
 from pathlib import Path
 
+from steer.plugin.discovery import discover
 from steer.site.document import Document
 from steer.site.schema import SiteFile
 from steer.site.validation import Problem, suggest, validate
@@ -18,9 +19,8 @@ def configure_sources(file: SiteFile, document: Document, problems: list[Problem
     for position, entry in enumerate(file.utc.sources):
         key = ("utc", "sources", position)
         if (kind := kinds.get(entry.kind)) is None:
-            problems.append(
-                ((*key, "kind"), f"no kind of source is named {entry.kind!r}{suggest(entry.kind, kinds)}")
-            )
+            unknown = f"no kind of source is named {entry.kind!r}{suggest(entry.kind, kinds)}"
+            problems.append(((*key, "kind"), "; ".join([unknown, *discover().problems])))
             continue
         if kind.needs_lab and not file.utc.lab:
             problems.append((("utc", "lab"), f"is required, to find the laboratory in files of {kind.name}"))

@@ -5,6 +5,9 @@ from pathlib import Path
 
 from steer.plugin import UtcSource
 
+MAX_BYTES = 2**25
+"""Of a file, unpacked. A day of CGGTTS takes a hundredth of that."""
+
 
 @dataclass(frozen=True, eq=False)
 class Source:

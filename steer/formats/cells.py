@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from steer.errors import InputError
-from steer.records.sheet import Floats, quoted
+from steer.formats.sheet import Floats, quoted
 
 BOTH_MARKS = ".,"
 """In place of a decimal mark, for a file whose columns differ in theirs."""

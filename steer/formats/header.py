@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from steer.errors import InputError
-from steer.records.cells import looks_like_number
-from steer.records.dates import looks_like_date
-from steer.records.sheet import quoted
+from steer.formats.cells import looks_like_number
+from steer.formats.dates import looks_like_date
+from steer.formats.sheet import quoted
 
 MAX_PREAMBLE = 2000
 MAX_COLUMNS = 20_000

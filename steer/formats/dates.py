@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from steer.errors import InputError
-from steer.records.sheet import Floats, quoted
+from steer.formats.sheet import Floats, quoted
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = re.compile(

@@ -1,0 +1,126 @@
+"""Any other link to UTC, as a table with the columns mjd and phase, and perhaps published and sigma."""
+
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from steer.errors import InputError
+from steer.formats import cells
+from steer.formats.header import SPACES, Header, find_header, is_comment, split_cells, whole_rows
+from steer.formats.sheet import counted
+from steer.plugin import UtcFile, UtcSource, UtcValue
+from steer.sources.source import MAX_BYTES
+from steer.text import read_lines
+
+_EVIDENCE_ROWS = 20
+# No phase is below 1e-29 s, so no digit can be missing from such an exponent.
+_WHOLE_EXPONENT = re.compile(r".*\d\.?[eEdD](?:-[3-9]|[-+]?\d\d+(?<![-+]00))")
+_FIXED = re.compile(r"[-+]?(\d*)(?:[.,](\d+))?")
+
+Row = tuple[int, list[str]]
+
+
+class Table(UtcSource):
+    name = "table"
+    summary = "the clock less UTC, from a table of mjd and phase"
+    sigma = 1e-9
+
+    def read(self, path: Path) -> UtcFile:
+        lines = list(enumerate(read_lines(path, MAX_BYTES), 1))
+        try:
+            header, below = find_header(path, whole_rows(iter(lines)))
+        except InputError as error:
+            if "no line names a time column" not in str(error):
+                raise
+            raise InputError("no line names the columns mjd and phase") from None
+        columns, found = _columns(header), UtcFile([])
+        rows: list[Row] = []
+        doubtful = None
+        for number, line in below:
+            row = split_cells(line.split(" #")[0], header.delimiter)
+            if is_comment(line) or not "".join(row).strip() or _is_header(header, row):
+                continue
+            if not line.endswith("\n") and " #" not in line:
+                above = [earlier for _, earlier in rows[-_EVIDENCE_ROWS:]]
+                if (whole := _is_whole(row, above, len(header.columns), columns)) is False:
+                    found.set_aside.append(
+                        f"line {number} seems cut off; if it is whole, end it with a newline"
+                    )
+                    continue
+                doubtful = None if whole else number
+            width = len(header.columns)
+            if "".join(row[width:]).strip() or (header.delimiter == SPACES and len(row) < min(width, 2)):
+                found.set_aside.append(
+                    f"line {number} has {counted(len(row), 'cell')}, and the header {width}"
+                )
+            else:
+                rows.append((number, [*row, *[""] * width][:width]))
+        marks = {cells.decimal_mark(row[position] for _, row in rows) for position in columns.values()} - {
+            None
+        }
+        mark = cells.BOTH_MARKS if len(marks) > 1 else next(iter(marks), None)
+        for number, row in rows:
+            try:
+                value = _value(path, header, columns, (number, row), mark)
+            except InputError as error:
+                found.set_aside.append(str(error))
+                continue
+            if value:
+                (found.unfinished if number == doubtful else found.values).append(value)
+        return found
+
+
+def _columns(header: Header) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    for position, column in enumerate(header.columns):
+        name = "mjd" if column.time_kind == "mjd" else re.sub(r"[\s_(\[]+mjd[)\]]?$", "", column.name.lower())
+        if name in columns:
+            raise InputError(f"line {header.line}: two columns are named {name}")
+        if name in ("mjd", "phase", "published", "sigma"):
+            if column.other_unit:
+                raise InputError(f"line {header.line}: {column.title.strip()!r} is not in a unit of time")
+            columns[name] = position
+    if absent := [name for name in ("mjd", "phase") if name not in columns]:
+        raise InputError(f"line {header.line}: the header has no column named {' or '.join(absent)}")
+    return columns
+
+
+def _is_header(header: Header, row: list[str]) -> bool:
+    return [cell.strip() for cell in row] == [column.title.strip() for column in header.columns]
+
+
+def _is_whole(row: list[str], above: Sequence[list[str]], width: int, columns: dict[str, int]) -> bool | None:
+    """Of a last line without a newline. None if only time can tell."""
+    position, cell = len(row) - 1, row[-1].strip()
+    if position > max(columns.values()):
+        return True
+    earlier = [other[position].strip() for other in above if not cells.is_missing(other[position])]
+    if len(row) < width and (not above or all(other[len(row)].strip() for other in above)):
+        return False
+    is_date = position in (columns["mjd"], columns.get("published"))
+    if not is_date and _WHOLE_EXPONENT.fullmatch(cell):
+        return True if len(row) == width else None
+    if cells.looks_cut_off(cell, earlier) or (is_date and cell.isdigit() and len(cell) < 5):
+        return False
+    shapes = [_FIXED.fullmatch(each) for each in (cell, *earlier)]
+    decimals = {len(shape[2] or "") if shape else None for shape in shapes}
+    uniform = len(decimals) == 1 and None not in decimals and (is_date or 0 not in decimals)
+    return True if cell and uniform and len(row) == width and len(earlier) >= (1 if is_date else 3) else None
+
+
+def _value(
+    path: Path, header: Header, columns: dict[str, int], row: Row, mark: str | None
+) -> UtcValue | None:
+    numbers = {}
+    for name, position in columns.items():
+        number = float(cells.read_numbers(path, name, [row[1][position]], [row[0]], mark)[0])
+        unit = header.columns[position].seconds if name in ("phase", "sigma") else None
+        if not math.isnan(number):
+            # 1e9 is exact and 1e-9 is not, so dividing rounds only once.
+            numbers[name] = number / round(1 / (unit or 1))
+    if "phase" not in numbers:
+        return None
+    if "mjd" not in numbers:
+        raise InputError(f"line {row[0]} has no mjd")
+    return UtcValue(**numbers)
