@@ -152,6 +152,8 @@ LIMIT_CHATTER = 5
 """An offset that has left its limit for fewer cycles than this has left it only by noise."""
 RUNAWAY_SIGMAS = 10.0
 """By how much more than a probation's noise an output must have receded while at its limit."""
+RESTING_SIGMAS = 3.0
+"""Of a frequency's estimate. An offset that is nearer to holding it is not worth a warning at a stop."""
 LONGEST_EASING = 30
 """After a holdover, the pull on the phase comes back over at most this many of its time constants."""
 EFFECT_WINDOWS = (8, 40)

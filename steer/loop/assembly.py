@@ -16,7 +16,7 @@ from steer.scale.account import Cause
 from steer.scale.inputs.balanced import Balancer
 from steer.scale.inputs.blend import Blender
 from steer.scale.inputs.offset import Offset
-from steer.scale.inputs.view import Input
+from steer.scale.inputs.view import Commanded, Input
 from steer.scale.scale import Scale
 from steer.screen.downtime import Downtime
 from steer.steering.command import Commander
@@ -58,6 +58,7 @@ class Assembly:
         self.offset = Offset(bounds[Cause.OFFSET][1], self._runs_free)
         balancers = _balancers(design, self.filter)
         self.learners = [Learner(site, design.model, log)] if site.file.control.learn else []
+        self.commanded: list[Commanded] = [self.offset]
         self.inputs: list[Input] = [*balancers.values(), estimator.repair, self.offset, self.origin]
         """In the order in which they act. The origin comes last, since a tie overrules the rest."""
         self.parts: dict[str, Part] = {
@@ -89,7 +90,7 @@ class Assembly:
 
     @property
     def steering(self) -> bool:
-        """Commands are going out."""
+        """Commands are going out, unless the origin is still waiting for `align_to`."""
         return not (self.observe or self.commander.held) and bool(self.members.verified.any())
 
     def describe_noise(self) -> dict[str, Any] | None:

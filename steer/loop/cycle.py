@@ -11,6 +11,7 @@ from steer.loop.lessons import Failure, Lesson, prepare
 from steer.loop.parts import capture, restore
 from steer.loop.reboot import check_gap
 from steer.plugin.rack import Frame, Rack
+from steer.scale.account import Cause
 
 
 class Recorder(Protocol):
@@ -63,10 +64,13 @@ class Loop(Assembly):
 
     def still(self) -> list[int]:
         """The clocks of which too little is known to change their offsets, or where that is not allowed."""
+        if self.origin.blocks:
+            return list(range(len(self.site.clocks)))
         if self.estimator.quick and not (self.has_actuators and (self.observe or not self.reconciler.calm)):
             return []
         unreachable = self.site.layout.actuated & (self.reconciler.unread | self.observe)
-        return np.flatnonzero(unreachable | ~(self.members.verified | self.trips.retreating)).tolist()
+        guided = self.members.verified | self.trips.retreating | self.commander.falling_back
+        return np.flatnonzero(unreachable | ~guided).tolist()
 
     def send(self, commands: Array, latency: float, rack: Rack, intend: Callable[[Mask], bool]) -> None:
         """Record the intent, apply it, and book what was really applied."""
@@ -103,6 +107,7 @@ class Loop(Assembly):
         estimator.step(frame, self.wiring.free_running(frame), withheld, cycles)
         if not estimator.quick:
             self.commander.ease_in(estimator.spanned - 1)
+            self.commander.note_verified(self.members.verified, self.filter.course)
             self._check_effect()
         self.guard.check_corrections()
 
@@ -117,6 +122,10 @@ class Loop(Assembly):
             self.estimator.disown(int(clock))
 
     def _move_scale(self) -> None:
+        if self.origin.overrules:
+            self.scale.revoke_commanded(Cause.ALIGNMENT if self.origin.tied else Cause.FOUNDING)
+            for commanded in self.commanded:
+                commanded.revoke()
         for source in self.inputs:
             if source.active:
                 self.scale.move(source.propose(self.estimator.view(self.steering)))

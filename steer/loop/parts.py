@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from steer.core.model import Model
 from steer.core.saved import Data, Match, Saved
 from steer.core.stability import hadamard_shapes
+from steer.events import EventLog
+from steer.loop import renaming
 from steer.site.resolved import Site
 from steer.thresholds import ALIKE_VARIANCES, SUM_WINDOWS
 
@@ -30,6 +32,9 @@ class Whole(Protocol):
 
     @property
     def model(self) -> Model: ...
+
+    @property
+    def log(self) -> EventLog: ...
 
     @property
     def parts(self) -> Mapping[str, Part]: ...
@@ -82,11 +87,15 @@ def restore(loop: Whole, snapshot: Snapshot) -> None:
         # A part that was not saved starts afresh.
         if data := snapshot.part(name):
             part.restore(Saved(data, clocks, clocks.where(alike), measurements, same_model))
+    standing, books = snapshot.part("members"), snapshot.part("ledger")
+    for event in renaming.losses(loop.site, before["clocks"], standing, books, loop.log.t):
+        loop.log.note(event)
 
 
 def matches(site: Site, snapshot: Snapshot) -> tuple[Match, Match]:
-    """Of the clocks, and of the measurements."""
+    """Of the clocks, and of the measurements. Raises `InputError` if the scale cannot go on."""
     now, before = _describe(site, site.model), snapshot.part("site")
+    renaming.require_carrier(site, before["clocks"], snapshot.part("members"))
     return Match.of(now["clocks"], before["clocks"]), Match.of(now["measurements"], before["measurements"])
 
 

@@ -19,7 +19,7 @@ def check_gap(loop: Assembly, frame: Frame) -> tuple[int, float]:
     readings = loop.wiring.at_epoch(frame)
     usable = np.abs(readings) < thresholds.LARGEST_READING
     network = loop.estimator.links.network(usable, loop.estimator.importance())
-    if not network.clocks.any():
+    if not network.clocks.any() and not _cannot_wait(loop):
         loop.timeline.advance(1)
         loop.estimator.wait("no usable readings since the reboot")
         return 0, 0.0
@@ -45,3 +45,13 @@ def check_gap(loop: Assembly, frame: Frame) -> tuple[int, float]:
     cycles = max(round(gap.seconds / interval) - waited, 1)
     loop.timeline.advance(cycles)
     return cycles, gap.seconds
+
+
+def _cannot_wait(loop: Assembly) -> bool:
+    """A slew that was left running does more harm than a wrong system clock would."""
+    site = loop.site.file
+    if loop.observe or loop.downtime.waited <= site.screening.probation:
+        return False
+    pull = np.abs(loop.commander.holding_offsets(loop.filter.course) - loop.ledger.offsets) * site.interval
+    slewing = pull > thresholds.GATE_SIGMAS * loop.design.steady.sigmas
+    return bool((slewing & loop.commander.released & loop.site.layout.actuated).any())

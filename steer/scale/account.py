@@ -8,7 +8,7 @@ import numpy as np
 from steer.core.arrays import Array
 from steer.core.model import Model
 from steer.core.saved import Data, Match, Saved
-from steer.core.states import COURSE
+from steer.core.states import COURSE, FREQUENCY
 
 
 class Cause(IntEnum):
@@ -26,6 +26,8 @@ class Cause(IntEnum):
 
 
 CAUSES = tuple(cause.name.lower() for cause in Cause)
+COMMANDED = (Cause.OFFSET,)
+"""These put a frequency on top of whatever the clocks make the scale."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +60,9 @@ class Account:
     def totals(self) -> Array:
         """Phase, frequency and drift, with a column per cause."""
         return self._model.course @ self._current()
+
+    def frequency(self, causes: tuple[Cause, ...]) -> float:
+        return float(self.totals()[FREQUENCY, list(causes)].sum())
 
     def describe(self) -> dict[str, dict[str, float]]:
         columns = zip(CAUSES, self.totals().T.tolist(), strict=True)

@@ -11,7 +11,7 @@ from steer.core.saved import Data, Saved
 from steer.core.states import COURSE, DRIFT
 from steer.core.weights import Weighting
 from steer.events import EventLog
-from steer.scale.account import CAUSES, Account, Cause, Move
+from steer.scale.account import CAUSES, COMMANDED, Account, Cause, Move
 
 
 class Scale:
@@ -98,6 +98,13 @@ class Scale:
             change = np.array(allowed)
             self._filter.move_scale(change)
             self.account.book(move.cause, change)
+
+    def revoke_commanded(self, heir: Cause) -> None:
+        """`heir` sets the scale's frequency outright, so that none of it is commanded any more."""
+        for cause in COMMANDED:
+            if frequency := self.account.frequency((cause,)):
+                self.account.book(cause, np.array([0.0, -frequency]))
+                self.account.book(heir, np.array([0.0, frequency]))
 
     def save(self) -> Data:
         flags = {"founded": self.founded, "balanced": self._balanced or self._stale_drift}

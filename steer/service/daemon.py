@@ -12,6 +12,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from steer.errors import InputError
 from steer.events import Event
 from steer.loop.cycle import Loop
@@ -19,7 +21,7 @@ from steer.loop.design import Design
 from steer.loop.lessons import design_after
 from steer.loop.orders import obey
 from steer.loop.parts import Snapshot, capture, restore
-from steer.loop.stop import park
+from steer.loop.stop import movable, park
 from steer.service.notify import fit_watchdog, notify
 from steer.service.rack import moment
 from steer.service.rack.live import LiveRack
@@ -92,15 +94,15 @@ class Service:
         loop, rack, interval = self._loop, self._rack, self._loop.site.file.interval
         before, waits = loop.ledger.offsets.copy(), 0
         step = partial(park, loop, rack, partial(self._store.save, loop))
-        while (short := step(rack.since_epoch(), waits == 0)) and (
-            waits := waits + 1
-        ) * interval < _LONGEST_STOP:
+        while short := step(rack.since_epoch(), waits == 0):
+            waits += 1
+            if waits * interval >= _LONGEST_STOP or not movable(loop)[np.isin(loop.site.clocks, short)].any():
+                break
             notify("WATCHDOG=1")
             time.sleep(interval)
         if short:
-            loop.log.add(
-                "stop-short", f"the limits left {', '.join(short)} off frequency", "start again soon"
-            )
+            seen = f"{', '.join(short)} could not be brought to frequency, and may be slewing"
+            loop.log.add("stop-short", seen, "start again soon")
         changed = loop.site.layout.actuated & (loop.ledger.offsets != before)
         if not changed.any():
             return "the actuators keep their offsets"
@@ -228,6 +230,7 @@ class Service:
         except Exception as error:
             self._refuse_reload(str(error), caller)
             return
+        losses = [event.message for event in loop.log.pending if event.kind == "forgotten"]
         loop.log.inherit(self._loop.log)
         self._loop, self._board.refusal = loop, None
         self._rack.rewire(loop.site)
@@ -235,7 +238,7 @@ class Service:
         done = f"reloaded {loop.site.source}"
         self._record_reload_order(caller, done)
         self._tell("reloaded", loop.site.source, "what was learnt is kept; the scale does not move")
-        self._end_reload(caller, {"done": done, "warnings": list(loop.site.warnings)})
+        self._end_reload(caller, {"done": done, "warnings": [*loop.site.warnings, *losses]})
 
     def _refuse_reload(self, why: str, caller: _Caller | None) -> None:
         self._board.refusal = why

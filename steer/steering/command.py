@@ -34,6 +34,14 @@ class Commander:
         self.before = np.zeros(len(site.clocks))
         """The offsets from which it last decided."""
         self._easing = self._eased = 0
+        self._verified = np.zeros(len(site.clocks), bool)
+        self._fallbacks = np.full(len(site.clocks), np.nan)
+        """For a clock that is being learnt again, the offset that last held its output's frequency."""
+        self._any_fallback = False
+
+    @property
+    def falling_back(self) -> Mask:
+        return np.asarray(np.isfinite(self._fallbacks))
 
     @property
     def released(self) -> Mask:
@@ -53,13 +61,19 @@ class Commander:
         if (cycles := min(holdover_cycles, self._longest_easing)) > self._easing - self._eased:
             self._easing, self._eased = cycles + 1, 0
 
+    def note_verified(self, verified: Mask, course: Array) -> None:
+        """A clock's phase is learnt first, so the frequency in `course` is still the old one as it lapses."""
+        np.copyto(self._fallbacks, self._gains[FREQUENCY:] @ course[FREQUENCY:], where=self._verified)
+        self._fallbacks[verified], self._verified[:] = np.nan, verified
+        self._any_fallback = bool(self.falling_back.any())
+
     def decide(self, course: Array, still: list[int], latency: float, pull: bool) -> Array:
         """For clocks of this free-running `course`. Those that are `still` keep the offset they have.
 
         Without `pull`, each output only keeps the scale's frequency.
         """
         limiter, offsets, outputs = self._limiter, self._ledger.offsets, course + self._ledger.course
-        usual = pull and not (self.held or self._easing or self._trips.any)
+        usual = pull and not (self.held or self._easing or self._trips.any or self._any_fallback)
         if not (usual and limiter.unlimited):
             self.before[...] = offsets
             # Aim at the error that there will be when the command lands.
@@ -69,7 +83,7 @@ class Commander:
             outputs, self._gains, self._pairs, self._scale.v_plus, self._scale.weights
         )
         if not usual:
-            self.wanted = self._trips.redirect(self.wanted)
+            self.wanted = self._redirect(self.wanted)
             still = [*still, *np.flatnonzero(~self.released)]
         commands = self.wanted if limiter.unlimited else limiter.bound(self.wanted, offsets)
         if still:
@@ -79,13 +93,15 @@ class Commander:
 
     def holding_offsets(self, course: Array) -> Array:
         """Those at which each output keeps the scale's frequency, or its tripped actuator's refuge."""
-        return self._trips.redirect(self._gains[FREQUENCY:] @ course[FREQUENCY:])
+        return self._redirect(self._gains[FREQUENCY:] @ course[FREQUENCY:])
 
     def note_applied(self, still: list[int]) -> None:
         """After the cycle's commands. What has reached a safe offset stays there."""
         if self.held or self._trips.any:
             arrived = self._limiter.arrived(self.wanted, self._ledger.offsets)
             arrived[still] = False
+            # A fallback is only for as long as the frequency is in doubt.
+            arrived &= ~self.falling_back | self._trips.retreating
             self._trips.note_arrived(arrived & self.released)
             self.parking &= ~arrived & ~self._trips.frozen
 
@@ -95,9 +111,14 @@ class Commander:
     def restore(self, saved: Saved) -> None:
         saved.fill(self._by_clock())
         self.held, (self._easing, self._eased) = saved["held"], saved["easing"]
+        self._any_fallback = bool(self.falling_back.any())
 
     def _by_clock(self) -> Data:
-        return {"parking": self.parking, "wanted": self.wanted, "before": self.before}
+        fallback = {"verified": self._verified, "fallbacks": self._fallbacks}
+        return {"parking": self.parking, "wanted": self.wanted, "before": self.before} | fallback
+
+    def _redirect(self, wanted: Array) -> Array:
+        return self._trips.redirect(np.where(self.falling_back, self._fallbacks, wanted))
 
     def _pulls(self, pull: bool) -> Array:
         """The share of the usual pull on its phase that each output gets."""

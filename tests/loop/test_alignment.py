@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from steer.service.watch.status import alarms
 from tests.loop.harness import Bench, three
 from tests.support import example, kinds, site_of, with_actuators
 
@@ -94,3 +95,44 @@ def test_a_master_that_fails_once_steering_has_begun_is_let_go():
     fault = {"at": 100, "clock": "hm1", "kind": "phase-jump", "size": 1e-7}
     bench = Bench(three(control={"align_to": "hm1"}, simulation={"faults": [fault]})).run(400)
     assert "unaligned" in kinds(bench.events, "hm1") and np.abs(bench.outputs[-1]).max() < 2e-10
+
+
+@pytest.mark.parametrize("first", ["resume", "coast"])
+@pytest.mark.parametrize("why", ["probation", "excluded", "missing"])
+def test_steering_waits_for_a_master_that_has_no_say(why, first):
+    fault = {"at": 380, "clock": "hm1", "kind": "phase-jump", "size": 1e-7}
+    fault |= {"kind": "missing", "duration": 50} if why == "missing" else {}
+    bench = Bench(three(control={"align_to": "hm1"}, simulation=APART | {"faults": [fault]}), observe=True)
+    bench.run(370)
+    if why == "excluded":
+        bench.order("exclude", "hm1")
+    bench.run(30).restart(observe=False).order(first).run(5).order("resume").run(5).restart().run(5)
+    assert not bench.bank._added.any() and kinds(bench.events, "hm1").count("waiting") == 1
+    status = bench.status | {"instruments": {}, "storage_failures": {}}
+    assert status["mode"] == "acquiring" and any("align_to" in each for each in alarms(bench.loop, status))
+    bench.order("include", "hm1").run(500)
+    assert "aligned" in kinds(bench.events) and "unaligned" not in kinds(bench.events)
+    assert abs(bench.bank._added[0]) < 1e-10 and np.ptp(bench.outputs[-1]) < 2e-11
+
+
+def test_removing_align_to_ends_the_wait():
+    bench = Bench(three(control={"align_to": "hm1"}), observe=True).run(100).order("exclude", "hm1")
+    assert not bench.restart(observe=False).run(5).bank._added.any()
+    assert bench.restart(three()).run(5).bank._added[2]
+
+
+@pytest.mark.parametrize("by", ["alignment", "a faulty founder", "a new founding"])
+def test_the_offset_in_status_is_the_one_that_the_scale_has(by):
+    faults = {
+        "a faulty founder": [{"at": 0, "clock": "hm1", "kind": "actuator-sign"}],
+        "a new founding": [{"at": 1, "clock": "hm1", "kind": "outlier", "size": 1e-7}],
+    }
+    simulation = {"faults": faults.get(by, []), "initial": {"hm1": {"phase": 3e-8}}}
+    bench = Bench(three(simulation=simulation), observe=by == "alignment").order("offset", 2e-11)
+    if by == "alignment":
+        bench.run(100).restart(three(control={"align_to": "hm1"})).run(5)
+        assert (bench.status["scale_offset"], bench.status["scale_target"]) == (0, 2e-11)
+        bench.restart(observe=False)
+    status = bench.run(600).status
+    assert status["scale_offset"] == 2e-11 == pytest.approx(status["moves"]["offset"]["frequency"], abs=1e-20)
+    assert np.diff(bench.outputs[[-201, -1], 2]) / 200 == pytest.approx(2e-11, rel=0.05, abs=0)

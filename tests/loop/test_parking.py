@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from steer.loop.stop import park
+from steer.plugin import Applied
 from tests.loop.harness import MASER, Bench, three
 from tests.support import example, kinds, site_of
 
@@ -98,3 +99,57 @@ def test_a_stop_changes_nothing_when_it_may_not(why):
     before = bench.run(1).bank._held.copy()
     park(bench.loop, bench.bank, lambda: why != "unsaved", 0.0, same_cycle=False)
     assert (bench.bank._held == before).all()
+
+
+def blind(frame):
+    frame.values = frame.values * np.nan
+
+
+def relearning(kind="phase-jump", size=1e-7):
+    """s1 is slewing at its limit, and a second fault has just had its clock learnt afresh."""
+    faults = [JUMP | {"size": 1e-6}, JUMP | {"at": 300, "kind": kind, "size": size}]
+    bench = Bench(three(simulation={"initial": {"hm1": {"frequency": 3e-11}}, "faults": faults})).run(300)
+    assert bench.bank._held[0] == -1e-9
+    while bench.loop.members.verified[0]:
+        bench.run(1)
+    return bench
+
+
+@pytest.mark.parametrize("then", ["stop", "coast", "lost"])
+def test_a_slew_ends_although_its_clock_is_being_learnt_again(then):
+    bench = relearning().restart()
+    if then == "stop":
+        left = [park(bench.loop, bench.bank, lambda: True, 0.0, same_cycle=not n) for n in range(12)]
+        assert left[0] == ["hm1"] and left[-1] == []
+    else:
+        (bench.order("coast") if then == "coast" else bench).run(15, blind)
+    assert abs(rates(bench)[0]) < 1e-12
+
+
+def test_a_frequency_that_was_never_confirmed_is_not_the_one_that_is_held():
+    bench = relearning("frequency-jump", 1e-10)
+    while bench.loop.members.needs_frequency[0]:
+        bench.run(1, lambda frame: setattr(frame, "values", frame.values + np.array([1e-6, 0.0])))
+    assert bench.run(15, blind).bank._held[0] == pytest.approx(-2e-11, rel=0.05, abs=0)
+
+
+def test_a_slew_ends_when_no_readings_come_after_a_reboot():
+    bench = Bench(three(simulation={"faults": [JUMP]})).run(240).skip(5).restart().run(300, blind)
+    assert abs(rates(bench)[0]) < 1e-12 and "downtime-unchecked" in kinds(bench.events)
+
+
+@pytest.mark.parametrize("why", ["held", "silent", "unconfirmed", "rebooted", "observing"])
+def test_a_stop_names_the_slew_that_it_could_not_end(why):
+    bench = Bench(three(simulation={"faults": [JUMP]})).run(240)
+    if why == "held":
+        bench.order("coast").run(3).order("hold")
+    elif why == "silent":
+        bench.run(1, lambda frame: setattr(frame, "held", frame.held * [np.nan, 1, 1]))
+    elif why == "unconfirmed":
+        bench.bank.apply = lambda offsets, send: Applied(offsets * [np.nan, 1, 1])
+    else:
+        bench.skip(5).restart(observe=why == "observing").run(1, blind)
+    left = [park(bench.loop, bench.bank, lambda: True, 0.0, same_cycle=False) for _ in range(12)][-1]
+    # After the reboot s3 cannot be moved either, and keeps its momentary pull.
+    expected = {"observing": [], "rebooted": ["hm1", "hm3"]}.get(why, ["hm1"])
+    assert abs(bench.bank._held[0]) > 5e-10 and left == expected

@@ -13,7 +13,7 @@ from steer.loop.cycle import Loop
 from steer.loop.design import Design
 from steer.loop.parts import restore
 from steer.plugin import Scenario
-from steer.service.store import database, migrate
+from steer.service.store import database, migrate, state
 from steer.service.store.store import Store
 from steer.service.watch.status import describe_loop
 from tests.loop.harness import Bench
@@ -116,3 +116,17 @@ def test_a_migration_that_fails_leaves_the_old_files_as_they_were(tmp_path, monk
     with pytest.raises(KeyError):
         invoke("run", write_site(tmp_path / "site.yaml", content), "--state", folder)
     assert [(folder / name).read_bytes() for name in ("state.sqlite", "history.sqlite")] == before
+
+
+@pytest.mark.parametrize("commanded", [False, True])
+def test_format_1_is_tied_to_align_to_unless_it_had_itself_sent_a_command(tmp_path, commanded):
+    folder, content, _ = copied(FIXTURES / "format-1", tmp_path)
+    content["control"]["align_to"] = "c"
+    _, old = state.load(folder)
+    was = old.values | old.arrays
+    # Its actuators hold other offsets than at the founding, whoever set them.
+    assert (was["ledger"][1] != was["first_offsets"]).any() and not was["aligning"]
+    old.arrays["pending_since"] = was["pending_since"] * commanded
+    loop = Loop(Design(site_of(content)))
+    restore(loop, migrate.from_format_1(old, content, loop.site))
+    assert describe_loop(loop, loop.members.last_used)["aligned_to"] == (None if commanded else "c")

@@ -20,6 +20,9 @@ class Offset:
     def aim(self, target: float) -> None:
         self.target = target
 
+    def revoke(self) -> None:
+        self.in_force = 0.0
+
     def propose(self, view: View) -> Move:
         step = min(max(remaining := self.target - self.in_force, -self._largest_step), self._largest_step)
         self.in_force = self.target if step == remaining else self.in_force + step

@@ -7,7 +7,7 @@ from steer.core.arrays import Array, Mask
 from steer.core.saved import Data, Saved
 from steer.core.states import DRIFT, FREQUENCY, PHASE
 from steer.events import EventLog
-from steer.scale.account import Cause, Move
+from steer.scale.account import COMMANDED, Cause, Move
 from steer.scale.inputs.view import View
 from steer.scale.members import Members
 from steer.scale.scale import Scale
@@ -26,7 +26,11 @@ class Origin:
         self.trusts_steady = control.start == "steady"
         self.age = 0
         """Updates since the founding, counted for as long as that matters."""
-        self._steered = False
+        self.steered = False
+        self.waiting = False
+        """Steering would have begun, but for `blocks`."""
+        self._abreast = False
+        """In the last cycle the scale was brought to the anchor's output."""
         self._attempts = 0
         self._first_offsets = np.zeros(len(site.clocks))
         self._commanded = np.zeros(len(site.clocks), bool)
@@ -40,6 +44,16 @@ class Origin:
     @property
     def active(self) -> bool:
         return self._young and self._scale.founded
+
+    @property
+    def blocks(self) -> bool:
+        """Nothing may be steered yet: the master would be pulled to a scale that has lost sight of it."""
+        return not (self.steered or self._abreast) and self.tied
+
+    @property
+    def overrules(self) -> bool:
+        """In this cycle it sets the scale's frequency, whatever that was."""
+        return self.active and (self.tied or not self.age)
 
     @property
     def doubts_steady_start(self) -> bool:
@@ -71,11 +85,12 @@ class Origin:
 
     def propose(self, view: View) -> Move:
         self.age += view.cycles > 0
-        if not self._steered:
+        if not self.steered:
             self._first_offsets[:] = view.corrections[FREQUENCY]
-        self._steered |= view.steering
+            self._await_anchor(view)
+        self.steered |= view.steering and not self.waiting
         move = self._follow(view) if self.tied else self._disown(view)
-        self._young = self.tied or not self._steered or self.age < self._probation
+        self._young = self.tied or not self.steered or self.age < self._probation
         return move
 
     def save(self) -> Data:
@@ -83,7 +98,8 @@ class Origin:
             "anchor": self._name * self.tied,
             "trusts_steady": self.trusts_steady,
             "age": self.age,
-            "steered": self._steered,
+            "steered": self.steered,
+            "waiting": self.waiting,
             "attempts": self._attempts,
             "young": self._young,
             "first_offsets": self._first_offsets,
@@ -92,11 +108,12 @@ class Origin:
 
     def restore(self, saved: Saved) -> None:
         self.trusts_steady, self.age, self._attempts = saved["trusts_steady"], saved["age"], saved["attempts"]
-        self._steered, self._young, before = saved["steered"], saved["young"], saved["anchor"]
+        self.steered, self._young, before = saved["steered"], saved["young"], saved["anchor"]
         saved.fill({"first_offsets": self._first_offsets, "commanded": self._commanded})
         if before == self._name:
+            self.waiting = "waiting" in saved and saved["waiting"]
             return
-        if self._steered:
+        if self.steered:
             self.anchor[:] = False
         elif self.tied:
             self._young = True
@@ -106,16 +123,25 @@ class Origin:
             self._log.add("unaligned", f"align_to no longer names {before}", "the scale runs free from here")
             self._scale.renew_drift()
 
+    def _await_anchor(self, view: View) -> None:
+        members = self._members
+        sound = view.say & members.recent & members.verified & ~members.learning
+        self._abreast = view.cycles > 0 and bool(sound[self.anchor].all())
+        if (waiting := view.steering and self.blocks) and not self.waiting:
+            seen = "it is align_to and is not in use, so steering now could move its output"
+            self._log.add("waiting", seen, "steering begins once it is back", int(self.anchor.argmax()))
+        self.waiting = waiting
+
     def _follow(self, view: View) -> Move:
         """The scale is the anchor's output until steering has begun and its frequency is well known."""
         anchor = int(self.anchor.argmax())
         phase, frequency, drift = view.course[:, anchor] + view.corrections[:, anchor]
         if not view.say[anchor] or self._members.learning[anchor]:
-            if not self._steered:
+            if not self.steered:
                 return Move(Cause.ALIGNMENT)
             phase = frequency = 0.0
             self._log.add("unaligned", "it lost its weight early", "the scale runs free from here", anchor)
-        elif self._steered and self.age >= thresholds.ALIGNMENT_PROBATIONS * self._probation:
+        elif self.steered and self.age >= thresholds.ALIGNMENT_PROBATIONS * self._probation:
             seen = "steering has begun, and the scale has this clock's phase and frequency"
             self._log.add("aligned", seen, "it now runs free", anchor)
         else:
@@ -135,4 +161,5 @@ class Origin:
         if not (self.age <= self._probation and spoilt.any() and weights.any()):
             return Move(Cause.REPAIR)
         rates = view.course[FREQUENCY] + self._first_offsets
-        return Move(Cause.REPAIR, frequency=weights @ rates / weights.sum())
+        commanded = self._scale.account.frequency(COMMANDED)
+        return Move(Cause.REPAIR, frequency=weights @ rates / weights.sum() + commanded)

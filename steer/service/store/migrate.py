@@ -101,8 +101,9 @@ def _account(was: Data) -> Data:
 
 
 def _origin(was: Data, actuated: Any, control: dict[str, Any]) -> Data:
-    # It let go of align_to while it only observed. If no actuator has moved yet, the tie is taken up again.
-    untouched = actuated.any() and (was["ledger"][1] == was["first_offsets"])[actuated].all()
+    # It let go of align_to while it only observed. If it never sent a command, the tie is taken up again.
+    # The offsets cannot tell, since another controller may have changed them; but each command left its time.
+    untouched = actuated.any() and not was["pending_since"].any()
     steered = was["founded"] and not untouched
     anchor = (control.get("align_to") or "") if was["aligning"] or not steered else ""
     return _same(was, "age first_offsets") | {

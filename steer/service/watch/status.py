@@ -40,6 +40,8 @@ def alarms(loop: Loop, status: dict[str, Any]) -> Iterator[str]:
         yield "steering is held by the operator"
     if loop.estimator.holdover.cycles:
         yield f"holdover: {loop.estimator.holdover.reason or 'no usable readings'}"
+    if loop.origin.waiting:
+        yield f"steering waits for {status['aligned_to']} (align_to) to be in use"
     members = loop.members
     for clock, (name, row) in enumerate(status["clocks"].items()):
         if row["trip"]:
@@ -64,7 +66,8 @@ def _mode(loop: Loop, unread: bool) -> str:
         return "holdover"
     if loop.observe:
         return "observing"
-    return "steering" if (loop.members.member & loop.members.verified).any() else "acquiring"
+    ready = (loop.members.member & loop.members.verified).any() and not loop.origin.waiting
+    return "steering" if ready else "acquiring"
 
 
 def _clocks(loop: Loop, last_read: Array) -> dict[str, dict[str, Any]]:

@@ -102,7 +102,10 @@ def test_a_master_without_a_say_is_waited_for_only_until_steering_begins():
     for _ in range(12):
         loop.origin.propose(view(COURSE, steering=False))
     assert loop.origin.propose(view(COURSE, say="101", steering=False)) == Move(Cause.ALIGNMENT)
-    assert loop.origin.tied
+    assert loop.origin.propose(view(COURSE, say="101")) == Move(Cause.ALIGNMENT)
+    assert loop.origin.tied and loop.origin.blocks and told(loop.log) == ["waiting hm2"]
+    loop = founded(control={"align_to": "hm2"}, **BRIEF)
+    loop.origin.propose(view(COURSE))
     assert parts(loop.origin.propose(view(COURSE, say="101"))) == near([0, 0, 2.5e-18])
     assert told(loop.log) == ["unaligned hm2"] and not loop.origin.tied
 
