@@ -23,6 +23,8 @@ WHITE_PHASE = 20.0
 
 _MOST_STEPS = 80
 _SETTLED = 3e-3
+# Keeps the hat solvable where only two clocks meet; their errors then come out huge, as they should.
+_RIDGE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,9 @@ class Likelihood:
         self._terms = tally.counts.max(axis=2)
         self._used = np.flatnonzero(self._terms.any(axis=1)).tolist()
         self._means = tally.squares / np.maximum(tally.counts, np.finfo(float).tiny)
+        # Two clocks that have seldom met say little of each other.
+        fewer = np.minimum(self._terms[:, None], self._terms[:, :, None])
+        self._met = np.minimum(2 * tally.counts / np.maximum(fewer, 1e-300), 1)
         count = spread.shape[1]
         self.sources: Indices = np.append(
             np.tile(np.arange(self._size), len(LEVELS)), self._size + np.arange(count)
@@ -75,24 +80,53 @@ class Likelihood:
         return np.array([np.bincount(self.sources, shapes * squares) for shapes in self.shapes])
 
     def at_lag(self, lag: int, variances: Array) -> Equations:
-        """For the sources' `variances` at one position in the tally. Its solution is the N-cornered hat."""
+        """For the sources' `variances` at one position in the tally."""
         terms, directions = self._terms[lag], self._directions
-        seen = terms > 0
         covariance = directions * variances @ directions.T
         expected = covariance.diagonal() + covariance.diagonal()[:, None] - 2 * covariance
-        # Two clocks that have seldom met say little of each other.
-        met = np.minimum(2 * self._tally.counts[lag] / np.maximum(np.minimum.outer(terms, terms), 1e-300), 1)
-        excess = (expected - self._means[lag]) * met / 2
-        precision = consistency.precision(covariance, seen)
-        if (terms[seen] < 0.99 * terms.max()).any():
-            # Taken to be this much noisier, a clock with fewer terms has the information that they give.
-            handicap = (np.sqrt(terms.max() / terms[seen]) - 1) / precision.diagonal()[seen]
-            covariance[seen, seen] += handicap
-            precision = consistency.precision(covariance, seen)
-        weighted, half = precision @ directions, terms.max() * self._tally.freedom_per_term[lag] / 2
+        excess = (expected - self._means[lag]) * self._met[lag] / 2
+        weighted = self._precision(lag, covariance) @ directions
+        half = terms.max() * self._tally.freedom_per_term[lag] / 2
         return Equations(
             half * (weighted * (excess @ weighted)).sum(axis=0), half * (directions.T @ weighted) ** 2
         )
+
+    def hat(self, lag: int, assumed: Array) -> tuple[Array, Array]:
+        """The N-cornered hat: each clock's whole variance at one position in the tally, unbiased whatever is
+        `assumed`; and the variance that would scatter as much, were it seen directly. NaN with no terms.
+
+        Two clocks cannot be told apart, so each is given half of their sum.
+        """
+        terms, (variances, spreads) = self._terms[lag], np.full((2, self._size), np.nan)
+        if not (seen := terms > 0).any():
+            return variances, spreads
+        if self._size == 2:
+            return np.full(2, self._means[lag, 0, 1] / 2), np.full(2, assumed.mean())
+        precision, met = self._precision(lag, np.diag(assumed)), self._met[lag]
+        excess = (assumed + assumed[:, None] - self._means[lag]) * met / 2
+        # In these units the equations are near 1, although the variances may span twenty decades.
+        units = 1 / precision.diagonal()[seen]
+        score = (precision * (excess @ precision)).sum(axis=0)[seen] * units
+        information, slope = (
+            each[seen][:, seen] * units * units[:, None]
+            for each in (precision**2, -precision * (precision @ met))
+        )
+        inverse = np.linalg.inv(slope + _RIDGE * np.eye(len(units)))
+        variances[seen] = assumed[seen] + units * (inverse @ score)
+        scatter = (inverse @ (information + _RIDGE * np.eye(len(units))) * inverse).sum(axis=1)
+        spreads[seen] = units * np.sqrt(scatter * terms[seen] / terms.max())
+        return variances, spreads
+
+    def _precision(self, lag: int, covariance: Array) -> Array:
+        terms = self._terms[lag]
+        seen = terms > 0
+        precision = consistency.precision(covariance, seen)
+        if (terms[seen] < 0.99 * terms.max()).any():
+            # Taken to be this much noisier, a clock with fewer terms has the information that they give.
+            handicap = np.zeros(self._size)
+            handicap[seen] = (np.sqrt(terms.max() / terms[seen]) - 1) / precision.diagonal()[seen]
+            precision = consistency.precision(covariance + np.diag(handicap), seen)
+        return precision
 
     def equations(self, squares: Array, free: Mask) -> Equations:
         """For the logarithms of the `free` squares."""
@@ -104,12 +138,14 @@ class Likelihood:
             information += one.information[sources][:, sources] * parts * parts[:, None]
         return Equations(score, information)
 
-    def estimate(self, prior: Prior) -> Estimate:
+    def estimate(self, prior: Prior, start: Array | None = None) -> Estimate:
         free = prior.squares > 0
         centre, stiffness = np.log(prior.squares[free]), np.linalg.inv(prior.covariance[np.ix_(free, free)])
-        # From above: a level that starts far too low has no effect, and so would never be found.
-        ceilings = self.ceilings()
-        squares = np.where(np.isfinite(ceilings), ceilings / 2, prior.squares) * free
+        if start is None:
+            # From above: a level that starts far too low has no effect, and so would never be found.
+            ceilings = self.ceilings()
+            start = np.where(np.isfinite(ceilings), ceilings / 2, prior.squares)
+        squares = start * free
         for _ in range(_MOST_STEPS):
             here = self.equations(squares, free)
             pull = here.score - stiffness @ (np.log(squares[free]) - centre)

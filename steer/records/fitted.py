@@ -9,16 +9,16 @@ from pydantic import TypeAdapter, ValidationError
 
 from steer.core.arrays import Array
 from steer.core.fit.ensemble import LEAST_TERMS, WILDEST, ClockFit, LeftOut, Unfit, fit_ensemble
-from steer.core.fit.levels import SIGMA1, SIGMA2, SIGMA3, Level
+from steer.core.fit.levels import NOISES, Level
 from steer.core.fit.readings import Star, reading_star
 from steer.core.fit.weights import proposed_weights
+from steer.core.states import RUN, WALK, WHITE
 from steer.errors import InputError
 from steer.records.names import listed
 from steer.records.reader import Record
 from steer.site.schema import Name
 from steer.units import format_duration
 
-LEVEL_NAMES = ("reading_sigma", "sigma1", "sigma2", "sigma3")
 _NAME = TypeAdapter(Name)
 # A wristwatch is quieter than this.
 _IMPLAUSIBLE_SIGMA1 = 1e-6
@@ -44,7 +44,7 @@ class FittedRecord:
     def cautions(self) -> list[str]:
         """What the record cannot tell."""
         cautions = []
-        if min(fit.levels[SIGMA1].value for fit in self.clocks.values()) > _IMPLAUSIBLE_SIGMA1:
+        if min(fit.levels[WHITE].value for fit in self.clocks.values()) > _IMPLAUSIBLE_SIGMA1:
             cautions.append(
                 "these levels are far above any atomic clock's: if the phases are not in seconds, "
                 "give their unit in the header, as in 'hm1 [ns]'"
@@ -54,11 +54,11 @@ class FittedRecord:
                 "with two clocks the noise cannot be split between them: each is given half of the "
                 "variance of their difference, and either may have all of it; a third clock would tell"
             )
-        for index in (SIGMA1, SIGMA2, SIGMA3):
-            used = {name: fit for name, fit in self.clocks.items() if index != SIGMA3 or fit.maser}
+        for index in (WHITE, WALK, RUN):
+            used = {name: fit for name, fit in self.clocks.items() if index != RUN or fit.maser}
             if names := [name for name, fit in used.items() if fit.levels[index].uncertainty is None]:
                 cautions.append(
-                    f"the record ({format_duration(self.span)}) is too short to show {LEVEL_NAMES[index]} of "
+                    f"the record ({format_duration(self.span)}) is too short to show {NOISES[index]} of "
                     f"{listed(names, most=6)} above the other noise; gave an upper bound"
                 )
         if self.star.typical.uncertainty is None:
@@ -88,7 +88,8 @@ def fit_record(record: Record, where: str) -> FittedRecord:
     """Raises `InputError`, starting with `where`, unless two clocks or more can be fitted."""
     columns = [column for column, name in enumerate(record.clocks) if _is_site_name(name)]
     names = [record.clocks[column] for column in columns]
-    fit = fit_ensemble(record.cycles, record.phases[:, columns], record.interval)
+    phases = record.phases if len(names) == len(record.clocks) else record.phases[:, columns]
+    fit = fit_ensemble(record.cycles, phases, record.interval)
     left_out = {
         name: "a site file takes names of 1 to 64 printable characters"
         for name in record.clocks
@@ -147,7 +148,7 @@ def _clock_data(fit: ClockFit) -> dict[str, Any]:
     return {
         "type": "maser" if fit.maser else "caesium",
         "type_reason": fit.evidence.value,
-        **{name: _level_data(level) for name, level in zip(LEVEL_NAMES, fit.levels, strict=True)},
+        **{name: _level_data(level) for name, level in zip(NOISES, fit.levels, strict=True)},
         "drift": {"value": fit.drift, "uncertainty": fit.drift_error} if known else None,
         "readings": fit.readings,
         "dropped": fit.dropped,

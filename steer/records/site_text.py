@@ -5,10 +5,12 @@ import textwrap
 from collections.abc import Iterator
 
 from steer.core.fit.ensemble import ClockFit, Evidence
-from steer.core.fit.levels import SIGMA1, SIGMA2, SIGMA3, Level
+from steer.core.fit.levels import NOISES, Level
+from steer.core.states import FLICKER, RUN, WALK, WHITE
 from steer.errors import InputError
 from steer.formats.sheet import counted
-from steer.records.fitted import LEVEL_NAMES, FittedRecord
+from steer.records.fitted import FittedRecord
+from steer.site import typical
 from steer.site.document import parse_document
 from steer.site.load import build_site
 from steer.units import format_duration
@@ -17,6 +19,8 @@ _WIDTH = 100
 _PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 _YAML_WORDS = {"null", "true", "false", "yes", "no", "on", "off", "y", "n"}
 _POOR_FIT = 3.0
+# Beyond a month a laboratory leans on UTC.
+_LONGEST_HORIZON = 30 * 86400.0
 
 
 def site_text(fitted: FittedRecord, source: str) -> str:
@@ -45,6 +49,8 @@ def _lines(fitted: FittedRecord, source: str) -> Iterator[str]:
     yield "control:"
     yield "  gamma: 0.1"
     yield from _weights(fitted.weights)
+    yield f"  horizon: {_horizon(fitted)}  # the longest averaging time that `balanced` is designed for"
+    yield "  learn: true  # the levels below are a start, and are re-estimated as the scale runs"
     yield "clocks:"
     for name, fit in fitted.clocks.items():
         yield from _clock(name, fit)
@@ -61,9 +67,18 @@ def _lines(fitted: FittedRecord, source: str) -> Iterator[str]:
             yield f"  - {{{pair}, sigma: {_number(level)}}}  # {_confidence(level)}"
 
 
+def _horizon(fitted: FittedRecord) -> str:
+    """A quarter of the span, in whole units."""
+    seconds = min(fitted.span / 4, _LONGEST_HORIZON)
+    for unit, length in (("d", 86400), ("h", 3600), ("m", 60), ("s", 1)):
+        if (count := round(seconds / length)) > 2 and count * length >= fitted.record.interval:
+            return f"{count}{unit}"
+    return repr(max(seconds, fitted.record.interval))
+
+
 def _weights(weights: dict[str, float] | None) -> Iterator[str]:
     if weights is None:
-        yield "  weights: short  # or long, balanced, or a duration; `steer design` compares them"
+        yield "  weights: balanced  # or short, long, or a duration; `steer design` compares them"
         return
     yield from _comment(
         "These weights are the best for this record at one interval and at ten. `short` would do worse: it "
@@ -88,9 +103,14 @@ def _clock(name: str, fit: ClockFit) -> Iterator[str]:
     if fit.evidence is Evidence.DRIFT:
         reason += f" by {fit.drift * 86400:.2g} +/- {fit.drift_error * 86400:.2g} a day"
     yield f"  {_name(name)}:  # {'; '.join(remarks)}"
-    yield f"    type: {'maser' if fit.maser else 'caesium'}  # {reason}"
-    for index in (SIGMA1, SIGMA2, SIGMA3) if fit.maser else (SIGMA1, SIGMA2):
-        yield f"    {LEVEL_NAMES[index]}: {_number(fit.levels[index])}  # {_confidence(fit.levels[index])}"
+    yield f"    type: {(kind := 'maser' if fit.maser else 'caesium')}  # {reason}"
+    for index in (WHITE, WALK, RUN) if fit.maser else (WHITE, WALK):
+        yield f"    {NOISES[index]}: {_number(fit.levels[index])}  # {_confidence(fit.levels[index])}"
+    flicker, usual = fit.levels[FLICKER], typical.LEVELS[kind]["flicker"]
+    if flicker.uncertainty is None and usual < flicker.value:
+        yield f"    flicker: {usual:.2e}  # typical of a {kind}; the upper bound is {_number(flicker)}"
+    else:
+        yield f"    flicker: {_number(flicker)}  # {_confidence(flicker)}"
 
 
 def _number(level: Level) -> str:

@@ -4,27 +4,34 @@ import numpy as np
 import pytest
 
 from steer.core.fit.ensemble import Evidence, LeftOut, Unfit, fit_ensemble
-from steer.core.fit.hat import cornered_hat
+from steer.core.fit.levels import NOISES
 from steer.core.fit.readings import reading_star
-from steer.core.fit.terms import Terms
+from steer.core.fit.terms import pair_sums
 from steer.core.fit.weights import proposed_weights
+from steer.core.likelihood import Likelihood
+from steer.core.tally import Tally
 from tests.fit.clocks import PAPER, simulate
 
 CAESIUMS = np.array([[1e-11, 1e-15, 0], [1.5e-11, 2e-15, 0], [2e-11, 1e-15, 0], [1.2e-11, 3e-15, 0]])
 MIXED = PAPER[[1, 5, 7, 8, 9]]
+WITHOUT_FLICKER = ("reading_sigma", "sigma1", "sigma2", "sigma3")
 
 
 def fit(phases, interval=10.0):
     return fit_ensemble(np.arange(len(phases)), phases, interval)
 
 
-def values(result):
-    """As [clock, level]: reading noise, sigma1, sigma2 and sigma3."""
-    return np.array([[level.value for level in clock.levels] for clock in result.clocks.values()])
+def levels_of(result, names):
+    return [[clock.levels[NOISES.index(name)] for name in names] for clock in result.clocks.values()]
 
 
-def uncertainties(result):
-    return np.array([[each.uncertainty for each in clock.levels] for clock in result.clocks.values()], float)
+def values(result, names=WITHOUT_FLICKER):
+    """As [clock, level]."""
+    return np.array([[level.value for level in clock] for clock in levels_of(result, names)])
+
+
+def uncertainties(result, names=WITHOUT_FLICKER):
+    return np.array([[level.uncertainty for level in clock] for clock in levels_of(result, names)], float)
 
 
 @pytest.mark.parametrize("seed", [1, 2])
@@ -40,7 +47,9 @@ def test_the_papers_clocks_from_1e5_epochs(seed):
 def test_the_hat_of_three_clocks_is_the_three_cornered_one():
     a, b, c = terms = np.random.default_rng(1).standard_normal((3, 500)) * [[1], [2], [5]]
     ab, ac, bc = (np.mean(difference**2) for difference in (a - b, a - c, b - c))
-    found = cornered_hat(Terms(1, 1, terms.T), np.array([3.0, 1.0, 7.0])).variances
+    assumed, one = np.array([3.0, 1.0, 7.0]), np.ones(1, int)
+    squares, counts = pair_sums(terms.T, assumed)
+    found, _ = Likelihood(Tally(1.0, one, one, squares[None], counts[None]), np.eye(3)).hat(0, assumed)
     np.testing.assert_allclose(found, np.array([ab + ac - bc, ab + bc - ac, ac + bc - ab]) / 2, rtol=1e-6)
 
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from steer.core.arrays import Array, Indices, Mask
+from steer.core.fit.levels import READING
 from steer.core.fit.screen import Screened
 from steer.core.fit.terms import Cycles, centred, differences, spaced_epochs
+from steer.core.states import FLICKER, FLICKER_DENSITY, WALK, WHITE
 
 SIGNIFICANT = 4.0
 _LEAST_TERMS = 4
@@ -20,12 +22,13 @@ class Drifts:
     """Infinite where the record says nothing."""
 
 
-def find_drifts(cycles: Cycles, interval: float, record: Screened, levels: Array, steady: Mask) -> Drifts:
-    """`levels` has rows reading noise, sigma1 and sigma2. `steady` clocks may be free of drift."""
+def find_drifts(cycles: Cycles, record: Screened, levels: Array, steady: Mask) -> Drifts:
+    """`levels` has a row for each of `NOISES`. `steady` clocks may be free of drift."""
+    interval, lags = record.tally.interval, record.tally.lags.tolist()
     best = Drifts(np.zeros(len(steady)), np.full(len(steady), np.inf))
     # A long lag is the most precise, but a clock with jumps has only short ones.
-    for index in range(len(record.terms) - 1, -1, -3)[:3]:
-        epochs = spaced_epochs(cycles, lag := record.terms[index].lag, 2)
+    for index in range(len(lags) - 1, -1, -3)[:3]:
+        epochs = spaced_epochs(cycles, lag := lags[index], 2)
         second = differences(record.phases, record.segments, epochs)
         second[:, np.isfinite(second).sum(axis=0) < _LEAST_TERMS] = np.nan
         present = np.isfinite(second)
@@ -62,12 +65,11 @@ def _error_of_mean(cycles: Cycles, interval: float, epochs: Indices, levels: Arr
     on_frequency = np.cumsum(on_phase)[:-1]
     after = np.cumsum(on_frequency * steps)
     before = after - on_frequency * steps
-    gains = [
-        on_phase @ on_phase,
-        on_frequency**2 @ steps,
-        (before**2 + before * after + after**2) @ steps / 3,
-    ]
-    return float(np.sqrt(np.array(gains) @ levels**2))
+    white, walk = on_frequency**2 @ steps, (before**2 + before * after + after**2) @ steps / 3
+    # Flicker's spectrum is the geometric mean of those two, so by Schwarz's inequality its gain is at most this.
+    flicker = np.pi * FLICKER_DENSITY * np.sqrt(white * walk)
+    gains = np.array([on_phase @ on_phase, white, walk, flicker])
+    return float(np.sqrt(gains @ levels[[READING, WHITE, WALK, FLICKER]] ** 2))
 
 
 def _against_zero(values: Array, errors: Array, steady: Mask) -> Drifts:

@@ -1,31 +1,21 @@
 """From a record to each clock's levels and type, and to the clocks that cannot be fitted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
 
 from steer.core.arrays import Array, Indices, Mask
 from steer.core.fit import drift
-from steer.core.fit.hat import cornered_hat
-from steer.core.fit.levels import (
-    SIGMA1,
-    SIGMA3,
-    Curve,
-    CurveFit,
-    Level,
-    NoiseShapes,
-    fit_curve,
-    stated_levels,
-)
+from steer.core.fit.levels import Level, Noise, fit_noises
 from steer.core.fit.screen import Screened, rounding_variance, screen
 from steer.core.fit.terms import Cycles, differences, spaced_epochs
 from steer.core.fit.twins import find_twins
+from steer.core.states import FLICKER, RUN, WHITE
 
 LEAST_TERMS = 20
 # A clock this much noisier than the good ones gets a weight of 1e-8, and only costs the filter its digits.
 WILDEST = 10_000
-_PASSES = 4
 # A variance this many standard errors below zero is no chance.
 _IMPOSSIBLE = 5.0
 _WELL_KNOWN_LAGS = 3
@@ -61,7 +51,7 @@ class LeftOut:
 @dataclass(frozen=True)
 class ClockFit:
     levels: list[Level]
-    """Reading noise, sigma1, sigma2 and sigma3."""
+    """In the order of `NOISES`."""
     squares: Array
     """The best estimates of their squares, which may be zero."""
     evidence: Evidence
@@ -94,27 +84,43 @@ def fit_ensemble(cycles: Cycles, phases: Array, interval: float) -> EnsembleFit:
     """`phases` is [epoch, clock] against any reference, NaN where missing; `cycles` places the epochs."""
     left_out: dict[int, LeftOut] = {}
     while len(kept := np.setdiff1d(np.arange(phases.shape[1]), list(left_out))) > 1:
-        chosen = phases[:, kept]
-        first = differences(chosen, np.zeros(chosen.shape, np.int32), spaced_epochs(cycles, 1, 3))
-        if not (unfit := _sparse(first, kept)):
-            record = screen(cycles, chosen)
-            unfit = _sparse(record.terms[0].values, kept) or _twins(record, kept) or _wild(record, kept)
-        if not unfit:
-            shapes, curves, fits = _fit_curves(record, interval)
-            unfit = _means(curves, fits, kept)
-        if not unfit:
-            clocks = _describe(cycles, chosen, interval, record, shapes, curves, fits)
-            return EnsembleFit(shapes.taus, dict(zip(kept.tolist(), clocks, strict=True)), left_out)
-        left_out |= unfit
+        found = _attempt(cycles, phases, interval, kept)
+        if isinstance(found, EnsembleFit):
+            return replace(found, left_out=left_out)
+        left_out |= found
     return EnsembleFit(np.empty(0), {}, left_out)
 
 
+def _attempt(
+    cycles: Cycles, phases: Array, interval: float, kept: Indices
+) -> EnsembleFit | dict[int, LeftOut]:
+    """The fit of the `kept` clocks, or those of them that stand in its way."""
+    chosen = phases.take(kept, axis=1)
+    readings = np.isfinite(chosen).sum(axis=0)
+    if unfit := _sparse(
+        np.isfinite(differences(chosen, None, spaced_epochs(cycles, 1, 3))).sum(axis=0), kept
+    ):
+        return unfit
+    record = screen(cycles, chosen, interval)
+    if (
+        unfit := _sparse(record.tally.counts[0].max(axis=1), kept)
+        or _twins(record, kept)
+        or _wild(record, kept)
+    ):
+        return unfit
+    noises = fit_noises(record.tally, record.variances)
+    if unfit := _means(noises, kept):
+        return unfit
+    clocks = _describe(cycles, record, noises, readings)
+    return EnsembleFit(record.tally.taus, dict(zip(kept.tolist(), clocks, strict=True)), {})
+
+
 def _sparse(terms: Array, kept: Indices) -> dict[int, LeftOut]:
-    return dict.fromkeys(kept[np.isfinite(terms).sum(axis=0) < LEAST_TERMS].tolist(), LeftOut(Unfit.SPARSE))
+    return dict.fromkeys(kept[terms < LEAST_TERMS].tolist(), LeftOut(Unfit.SPARSE))
 
 
 def _twins(record: Screened, kept: Indices) -> dict[int, LeftOut]:
-    twins = find_twins(record.terms, record.variances, rounding_variance(record.phases))
+    twins = find_twins(record.tally, rounding_variance(record.phases))
     return {int(kept[clock]): LeftOut(Unfit.TWIN, int(kept[twin])) for clock, twin in twins.items()}
 
 
@@ -123,72 +129,46 @@ def _wild(record: Screened, kept: Indices) -> dict[int, LeftOut]:
     return dict.fromkeys(kept[variances > WILDEST**2 * np.sort(variances)[1]].tolist(), LeftOut(Unfit.WILD))
 
 
-def _means(curves: list[Curve], fits: list[CurveFit], kept: Indices) -> dict[int, LeftOut]:
+def _means(noises: list[Noise], kept: Indices) -> dict[int, LeftOut]:
     """A mean of other clocks follows each of them, which the hat reports as a negative variance."""
-    scores = [
-        np.nanmin((curve.variances / fit.hat_errors)[:_WELL_KNOWN_LAGS])
-        for curve, fit in zip(curves, fits, strict=True)
-    ]
+    scores = [np.nanmin((noise.hat / noise.hat_errors)[:_WELL_KNOWN_LAGS]) for noise in noises]
     # With three clocks, two that are correlated would put the blame on the third.
     if len(kept) > 3 and min(scores) < -_IMPOSSIBLE:
         return {int(kept[np.argmin(scores)]): LeftOut(Unfit.MEAN)}
     return {}
 
 
-def _fit_curves(record: Screened, interval: float) -> tuple[NoiseShapes, list[Curve], list[CurveFit]]:
-    """The hat needs variances to weigh the clocks by, so it alternates with the fit that gives them."""
-    lags, strides = np.array([(each.lag, each.stride) for each in record.terms], dtype=float).T
-    shapes, assumed = NoiseShapes(lags, strides, interval), record.variances
-    counts = np.array([each.counts for each in record.terms])
-    for _ in range(_PASSES):
-        hats = [cornered_hat(each, variances) for each, variances in zip(record.terms, assumed, strict=True)]
-        variances, masking = np.array([(hat.variances, hat.masking) for hat in hats]).transpose(1, 2, 0)
-        curves = [Curve(*columns) for columns in zip(variances, masking, counts.T, strict=True)]
-        fits = [fit_curve(shapes, curve, own) for curve, own in zip(curves, assumed.T, strict=True)]
-        fitted = shapes.variances @ np.array([fit.squares for fit in fits]).T
-        # A clock that the others mask must not be taken for a perfect one.
-        assumed = np.maximum(fitted, 0.03 * record.variances)
-    return shapes, curves, fits
-
-
-def _describe(
-    cycles: Cycles,
-    phases: Array,
-    interval: float,
-    record: Screened,
-    shapes: NoiseShapes,
-    curves: list[Curve],
-    fits: list[CurveFit],
-) -> list[ClockFit]:
-    levels = [stated_levels(shapes, curve, fit) for curve, fit in zip(curves, fits, strict=True)]
+def _describe(cycles: Cycles, record: Screened, noises: list[Noise], readings: Indices) -> list[ClockFit]:
+    levels = [noise.levels for noise in noises]
     values = np.array([[level.value for level in each] for each in levels]).T
-    wandering = np.array([each[SIGMA3].uncertainty is not None for each in levels])
-    quiet = values[SIGMA1] < _QUIETEST_CAESIUM
-    quieter = np.zeros_like(quiet) if quiet.any() else _quiet_class([each[SIGMA1] for each in levels])
-    drifts = drift.find_drifts(cycles, interval, record, values[:SIGMA3], ~(wandering | quiet | quieter))
+    wandering = np.array([each[RUN].uncertainty is not None for each in levels])
+    quiet = values[WHITE] < _QUIETEST_CAESIUM
+    quieter = np.zeros_like(quiet) if quiet.any() else _quiet_class([each[WHITE] for each in levels])
+    # Flicker that does not show is already in the other levels.
+    values[FLICKER] = np.sqrt([noise.squares[FLICKER] for noise in noises])
+    drifts = drift.find_drifts(cycles, record, values, ~(wandering | quiet | quieter))
     signs = {
         Evidence.QUIET: quiet,
         Evidence.QUIETER: quieter,
         Evidence.RANDOM_RUN: wandering,
         Evidence.DRIFT: np.abs(drifts.values) > drift.SIGNIFICANT * drifts.errors,
     }
-    readings, sound = (np.isfinite(each).sum(axis=0) for each in (phases, record.phases))
-    jumps, to_hadamard = record.jumps, 1 / (6 * shapes.taus**2)
+    sound, to_hadamard = np.isfinite(record.phases).sum(axis=0), 1 / (6 * record.tally.taus**2)
     return [
         ClockFit(
             levels=levels[clock],
-            squares=fit.squares,
+            squares=noise.squares,
             evidence=next((sign for sign, shown in signs.items() if shown[clock]), Evidence.NO_DRIFT),
             drift=float(drifts.values[clock]),
             drift_error=float(drifts.errors[clock]),
             readings=int(readings[clock]),
             dropped=int(readings[clock] - sound[clock]),
-            jumps=int(jumps[clock]),
-            misfit=fit.misfit,
-            variances=curve.variances * to_hadamard,
-            variance_errors=fit.hat_errors * to_hadamard,
+            jumps=int(record.jumps[clock]),
+            misfit=noise.misfit,
+            variances=noise.hat * to_hadamard,
+            variance_errors=noise.hat_errors * to_hadamard,
         )
-        for clock, (curve, fit) in enumerate(zip(curves, fits, strict=True))
+        for clock, noise in enumerate(noises)
     ]
 
 

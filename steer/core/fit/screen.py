@@ -1,4 +1,4 @@
-"""Taking outliers and jumps out of a record, from the shortest lag to the longest.
+"""Taking outliers and jumps out of a record, and tallying the rest, from the shortest lag to the longest.
 
 A fault stands out at some lag while it still spoils few terms. It is found there, and kept out of the
 longer lags, where it would spoil most.
@@ -11,14 +11,8 @@ import scipy.special
 from numpy.typing import NDArray
 
 from steer.core.arrays import Array, Indices, Mask
-from steer.core.fit.terms import (
-    Cycles,
-    Terms,
-    differences,
-    spaced_epochs,
-    stride_at,
-    with_company,
-)
+from steer.core.fit.terms import Cycles, blocks, differences, pair_sums, spaced_epochs, stride_at
+from steer.core.tally import Tally
 
 # Six standard deviations, where the deviation is well known.
 _FALSE_ALARM = 1e-9
@@ -43,7 +37,7 @@ class Screened:
     segments: NDArray[np.int32]
     """As [epoch, clock]: a number that changes at each jump and long gap."""
     jumps: Indices
-    terms: list[Terms]
+    tally: Tally
     """At lags 1, 2, 4, ..."""
     variances: Array
     """Rough, but robust and positive, as [lag, clock]."""
@@ -51,61 +45,77 @@ class Screened:
 
 def rounding_variance(phases: Array) -> float:
     """What floating-point rounding may leave in a third difference; never under that of an attosecond."""
-    return max(1e-18, 16 * float(np.spacing(np.nanmax(np.abs(phases))))) ** 2
+    return max(1e-18, 16 * float(np.spacing(max(np.nanmax(phases), -np.nanmin(phases))))) ** 2
 
 
-def screen(cycles: Cycles, phases: Array) -> Screened:
-    """Every clock must have some third differences at lag 1."""
-    phases, segments = phases.copy(), _long_gaps(cycles, np.isfinite(phases)).cumsum(0, np.int32)
-    cuts = np.zeros(phases.shape, bool)
-    floor = rounding_variance(phases)
-    terms: list[Terms] = []
-    variances = [np.full(phases.shape[1], np.inf)]
+def screen(cycles: Cycles, phases: Array, interval: float) -> Screened:
+    """Blanks the faulty `phases` in place. Every clock must have some third differences at lag 1."""
+    segments = np.zeros(phases.shape, np.int32)
+    for clock, column in enumerate(phases.T):
+        segments[:, clock] = _long_gaps(cycles, np.isfinite(column)).cumsum()
+    cuts, floor = np.zeros(phases.shape, bool), rounding_variance(phases)
+    lags: list[int] = []
+    sums, variances = [], [np.full(phases.shape[1], np.inf)]
     for lag in (2**power for power in range((int(cycles[-1] - cycles[0]) // 3).bit_length())):
         epochs = spaced_epochs(cycles, lag, 3)
-        raw = Terms(lag, stride_at(lag), differences(phases, segments, epochs))
-        if not raw.counts.any():
+        terms = differences(phases, segments, epochs)
+        if not (present := np.isfinite(terms)).any():
             continue
-        ceiling = variances[-1] * _STEEPEST_GROWTH ** np.log2(lag / terms[-1].lag if terms else 1)
-        faulty, variance = _find_faults(raw, floor, ceiling)
-        if lag == 1:
-            term, clock = np.nonzero(faulty)
-            phases[epochs[:, term], clock] = np.nan
-        elif faulty.any():
-            found = _cuts(epochs, faulty, np.isfinite(raw.values), len(cycles))
-            segments += found.cumsum(0, np.int32)
-            cuts |= found
-        sound = np.where(faulty, np.nan, differences(phases, segments, epochs))
-        terms.append(Terms(lag, raw.stride, with_company(sound)))
+        ceiling = variances[-1] * _STEEPEST_GROWTH ** np.log2(lag / lags[-1] if lags else 1)
+        faulty, variance = _find_faults(terms, lag, floor, ceiling)
+        # Only one lag's terms are held at a time, since they can be as large as the record.
+        del terms
+        for clock in np.flatnonzero(faulty.any(axis=0)):
+            if lag == 1:
+                phases[epochs[:, faulty[:, clock]], clock] = np.nan
+            else:
+                found = _cuts(epochs, faulty[:, clock], present[:, clock], len(cycles))
+                segments[:, clock] += found.cumsum(dtype=np.int32)
+                cuts[:, clock] |= found
+        terms = differences(phases, segments, epochs)
+        terms[faulty] = np.nan
+        sums.append(pair_sums(terms, variance))
+        del terms
+        lags.append(lag)
         variances.append(variance)
-    return Screened(phases, segments, (cuts[1:] & ~cuts[:-1]).sum(axis=0), terms, np.array(variances[1:]))
+    squares, counts = np.swapaxes(sums, 0, 1)
+    tally = Tally(interval, np.array(lags), np.array([*map(stride_at, lags)]), squares, counts)
+    return Screened(phases, segments, (cuts[1:] & ~cuts[:-1]).sum(axis=0), tally, np.array(variances[1:]))
 
 
 def _long_gaps(cycles: Cycles, present: Mask) -> Mask:
-    """As [epoch, clock]: whether this reading ends one."""
-    latest = np.maximum.accumulate(np.where(present, cycles[:, None], cycles[0]), axis=0)
+    """Whether each of a clock's readings ends one."""
+    latest = np.maximum.accumulate(np.where(present, cycles, cycles[0]))
     longest = max(_LONG_GAP_CYCLES, _LONG_GAP_SHARE * (cycles[-1] - cycles[0]))
-    return np.diff(latest, axis=0, prepend=cycles[0]) > longest
+    return np.diff(latest, prepend=cycles[0]) > longest
 
 
-def _find_faults(terms: Terms, floor: float, ceiling: Array) -> tuple[Mask, Array]:
+def _find_faults(terms: Array, lag: int, floor: float, ceiling: Array) -> tuple[Mask, Array]:
     """The terms that are far out, and each clock's variance without them."""
-    freedom = np.maximum(_MEDIAN_EFFICIENCY * terms.counts * terms.freedom_per_term, 1)
-    gates = np.minimum(-scipy.special.stdtrit(freedom, _FALSE_ALARM), _WIDEST_GATE)
-    values = terms.values - _quantiles(terms.values.T, 0.5).T
+    present = np.isfinite(terms)
+    freedom = _MEDIAN_EFFICIENCY * present.sum(axis=0) * stride_at(lag) / max(1.3 * lag, 2.4)
+    gates = np.minimum(-scipy.special.stdtrit(np.maximum(freedom, 1), _FALSE_ALARM), _WIDEST_GATE)
+    sampled = np.zeros(len(terms), bool)
+    for rows in map(np.flatnonzero, present.T):
+        sampled[rows[:: len(rows) // _QUANTILE_SAMPLE + 1]] = True
+    values = _less_median(terms[sampled])
     variances = np.maximum(np.fmin(_robust_variance(values), ceiling), floor)
     # The middle clock of a few is often the median itself, and so seems quieter than it can be shown to be.
     variances = np.maximum(variances, np.sort(variances)[1])
-    faulty = _sift(values, variances, gates)
     for _ in range(_ROUNDS - 1):
-        departures, others = _departures(values, np.isfinite(values) & ~faulty, variances)
+        trusted = np.isfinite(values) & ~_sift(values, variances, gates)
+        departures, others = _departures(values, trusted, variances)
         total = _robust_variance(departures)
         own = np.maximum(total - _quantiles(others, 0.5)[0], total / 2)
         # A median of few terms can be far too low, but no noise makes third differences shrink with the lag.
         lowest = np.where(np.isfinite(ceiling), ceiling / (2 * _STEEPEST_GROWTH), 0.0)
         variances = np.maximum(np.fmin(np.where(np.isnan(own), variances, own), ceiling), lowest + floor)
-        faulty = _sift(values, variances, gates)
-    return faulty, variances
+    faulty = [_sift(_less_median(terms[rows]), variances, gates) for rows in blocks(*terms.shape)]
+    return np.concatenate(faulty), variances
+
+
+def _less_median(terms: Array) -> Array:
+    return np.asarray(terms - _quantiles(terms.T, 0.5).T)
 
 
 def _robust_variance(values: Array) -> Array:
@@ -116,13 +126,6 @@ def _robust_variance(values: Array) -> Array:
 
 def _quantiles(values: Array, *shares: float) -> Array:
     """As [share, column], of what each column has; NaN for an empty one. Far quicker than numpy's own."""
-    if len(values) > _QUANTILE_SAMPLE:
-        sample = np.full((_QUANTILE_SAMPLE, values.shape[1]), np.nan)
-        for source, target in zip(values.T, sample.T, strict=True):
-            rows = np.flatnonzero(np.isfinite(source))
-            rows = rows[:: len(rows) // _QUANTILE_SAMPLE + 1]
-            target[: len(rows)] = source[rows]
-        values = sample
     positions = np.outer(shares, np.maximum(np.isfinite(values).sum(axis=0) - 1, 0))
     ordered, columns = np.sort(values, axis=0), np.arange(values.shape[1])
     below, above = (ordered[rounded(positions).astype(int), columns] for rounded in (np.floor, np.ceil))
@@ -152,14 +155,11 @@ def _sift(values: Array, variances: Array, gates: Array) -> Mask:
 
 
 def _cuts(epochs: Indices, faulty: Mask, present: Mask, count: int) -> Mask:
-    """As [epoch, clock]: whether a jump may lie between this epoch and the one before."""
-    cuts = np.zeros((count, faulty.shape[1]), bool)
+    """Whether a clock may have jumped between each epoch and the one before."""
 
     def spanning(chosen: Mask) -> Indices:
         starts, ends = (np.bincount(epochs[end, chosen] + 1, minlength=count + 1) for end in (0, -1))
         return np.asarray(np.cumsum(starts - ends)[:count])
 
-    for clock in np.flatnonzero(faulty.sum(axis=0) >= _JUMP_TERMS):
-        bad = spanning(faulty[:, clock])
-        cuts[:, clock] = (bad >= _JUMP_TERMS) & (bad >= _JUMP_SHARE * spanning(present[:, clock]))
-    return cuts
+    bad = spanning(faulty)
+    return (bad >= _JUMP_TERMS) & (bad >= _JUMP_SHARE * spanning(present))

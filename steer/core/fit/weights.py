@@ -10,8 +10,9 @@ import numpy as np
 
 from steer.core.arrays import Array
 from steer.core.fit.ensemble import ClockFit
-from steer.core.fit.levels import SIGMA1, third_difference_variances
+from steer.core.fit.levels import noise_shapes
 from steer.core.fit.readings import Star
+from steer.core.states import WHITE
 
 _FACTORS = np.array([1.0, 10.0])
 # In variance, so a tenth in deviation.
@@ -24,10 +25,10 @@ def proposed_weights(clocks: Mapping[int, ClockFit], star: Star, interval: float
     """Those that are best at one interval and at ten together; None if `short` will do."""
     if star.one_counter:
         return None
-    sigma1 = np.array([fit.levels[SIGMA1].value for fit in clocks.values()])
+    sigma1 = np.array([fit.levels[WHITE].value for fit in clocks.values()])
     squares = np.array([fit.squares for fit in clocks.values()]).T
-    squares[SIGMA1] = np.maximum(squares[SIGMA1], _SHARE_OF_BOUND * sigma1**2)
-    variances = third_difference_variances(_FACTORS * interval) @ squares
+    squares[WHITE] = np.maximum(squares[WHITE], _SHARE_OF_BOUND * sigma1**2)
+    variances = noise_shapes(_FACTORS * interval) @ squares
     # Each averaging time counts against the best that could be had at it.
     costs = (1 / variances).sum(axis=1) @ variances
     best, short = (shares / shares.sum() for shares in (1 / costs, sigma1**-2))
