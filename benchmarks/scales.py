@@ -1,10 +1,8 @@
-"""Six time scales on the same simulated clocks and readings. With a path, also draws the README's plot."""
+"""Six time scales on the same simulated clocks and readings."""
 
-import sys
 from dataclasses import replace
 
 import numpy as np
-from matplotlib.figure import Figure
 
 import steer
 from steer.core.stability import limit_deviation
@@ -68,7 +66,7 @@ def looped_scale(site, true_levels):
 
 def compare(name, wrong):
     """The averaging times, the limit, and each scale's deviation."""
-    levels = site_of(example(name)).layout.levels
+    true = site_of(example(name))
     taus, deviations = [], {}
     for interval in INTERVALS[name]:
         factors = FACTORS[FACTORS * interval > max(taus, default=0)]
@@ -77,33 +75,14 @@ def compare(name, wrong):
         for mode in MODES:
             content = example(name, interval=interval, control={"weights": mode, "start": "steady"})
             site = site_of(misdeclared(content) if wrong else content)
-            scales[mode], readings, truths = looped_scale(site, levels)
+            scales[mode], readings, truths = looped_scale(site, true.scenario().levels)
         scales["best clock at each time"] = truths
         scales["conventional Kalman"] = kalman_scale(site.model, readings, truths, reduced=False)
         scales["reduced Kalman"] = kalman_scale(site.model, readings, truths, reduced=True)
         for label, phase in scales.items():
             values = steer.hadamard_deviation(phase, interval, factors).reshape(len(factors), -1).min(axis=1)
             deviations[label] = np.append(deviations.get(label, []), values)
-    return np.array(taus), limit_deviation(levels, np.array(taus, dtype=float)), deviations
-
-
-def draw(taus, limit, deviations, path):
-    axes = Figure(figsize=(7.5, 4), layout="constrained").subplots()
-    styles = {
-        "best clock at each time": ("0.6", "-"),
-        "short": ("#00897b", "--"),
-        "long": ("#d81b60", "--"),
-        "balanced": ("#1a237e", "o-"),
-    }
-    for label, (colour, form) in styles.items():
-        axes.loglog(taus, deviations[label], form, color=colour, markersize=3.5, label=label)
-    axes.loglog(taus, limit, ":", color="black", label="limit of any combination")
-    axes.set(
-        xlabel="averaging time (s)", ylabel="Hadamard deviation", title="The paper's ten clocks, simulated"
-    )
-    axes.grid(alpha=0.25)
-    axes.legend(frameon=False, loc="upper center")
-    axes.figure.savefig(path, dpi=110, metadata={"Software": None})
+    return np.array(taus), limit_deviation(true.levels, np.array(taus, dtype=float)), deviations
 
 
 def main():
@@ -119,8 +98,6 @@ def main():
         for label in right:
             ratios = [*(right[label] / limit)[shown], max(right[label] / limit), max(wrong[label] / limit)]
             print(f"| {label} | " + " | ".join(f"{ratio:.3g}" for ratio in ratios) + " |", flush=True)
-        if name == "paper-example" and sys.argv[1:]:
-            draw(taus, limit, right, sys.argv[1])
 
 
 if __name__ == "__main__":

@@ -57,6 +57,9 @@ class UnpacedRack(SimulatedBank):
     def due_in(self):
         return 0.0
 
+    def since_epoch(self):
+        return 0.0
+
     def read(self):
         self._count += 1
         if self._count % (CYCLES // 10) == 0:

@@ -22,6 +22,8 @@ from steer.units import format_duration
 _NAME = TypeAdapter(Name)
 # A wristwatch is quieter than this.
 _IMPLAUSIBLE_SIGMA1 = 1e-6
+# Beyond a month a laboratory leans on UTC.
+_LONGEST_HORIZON = 30 * 86400.0
 
 
 @dataclass(frozen=True)
@@ -35,11 +37,20 @@ class FittedRecord:
     names: list[str]
     """Of the clocks by their numbers in `star`."""
     weights: dict[str, float] | None
-    """None where `short` will do."""
+    """None where `balanced` will do."""
 
     @property
     def span(self) -> float:
         return float(self.record.cycles[-1]) * self.record.interval
+
+    @property
+    def horizon(self) -> float:
+        """A quarter of the span, in round units."""
+        seconds = max(min(self.span / 4, _LONGEST_HORIZON), self.record.interval)
+        for unit in (86400.0, 3600.0, 60.0, 1.0):
+            if (rounded := unit * round(seconds / unit)) >= max(3 * unit, self.record.interval):
+                return rounded
+        return seconds
 
     def cautions(self) -> list[str]:
         """What the record cannot tell."""
@@ -78,7 +89,8 @@ class FittedRecord:
                 {"plus": self.names[clock], "minus": self.names[self.star.hub], "sigma": _level_data(level)}
                 for clock, level in self.star.pairs.items()
             ],
-            "weights": self.weights or "short",
+            "weights": self.weights or "balanced",
+            "horizon": self.horizon,
             "left_out": self.left_out,
             "notes": [*self.record.notes, *self.cautions()],
         }

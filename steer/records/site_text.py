@@ -19,8 +19,6 @@ _WIDTH = 100
 _PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 _YAML_WORDS = {"null", "true", "false", "yes", "no", "on", "off", "y", "n"}
 _POOR_FIT = 3.0
-# Beyond a month a laboratory leans on UTC.
-_LONGEST_HORIZON = 30 * 86400.0
 
 
 def site_text(fitted: FittedRecord, source: str) -> str:
@@ -49,7 +47,7 @@ def _lines(fitted: FittedRecord, source: str) -> Iterator[str]:
     yield "control:"
     yield "  gamma: 0.1"
     yield from _weights(fitted.weights)
-    yield f"  horizon: {_horizon(fitted)}  # the longest averaging time that `balanced` is designed for"
+    yield f"  horizon: {_duration(fitted.horizon)}  # the longest averaging time to design for"
     yield "  learn: true  # the levels below are a start, and are re-estimated as the scale runs"
     yield "clocks:"
     for name, fit in fitted.clocks.items():
@@ -67,13 +65,11 @@ def _lines(fitted: FittedRecord, source: str) -> Iterator[str]:
             yield f"  - {{{pair}, sigma: {_number(level)}}}  # {_confidence(level)}"
 
 
-def _horizon(fitted: FittedRecord) -> str:
-    """A quarter of the span, in whole units."""
-    seconds = min(fitted.span / 4, _LONGEST_HORIZON)
+def _duration(seconds: float) -> str:
     for unit, length in (("d", 86400), ("h", 3600), ("m", 60), ("s", 1)):
-        if (count := round(seconds / length)) > 2 and count * length >= fitted.record.interval:
-            return f"{count}{unit}"
-    return repr(max(seconds, fitted.record.interval))
+        if seconds % length == 0:
+            return f"{seconds / length:.0f}{unit}"
+    return repr(seconds)
 
 
 def _weights(weights: dict[str, float] | None) -> Iterator[str]:
@@ -81,9 +77,9 @@ def _weights(weights: dict[str, float] | None) -> Iterator[str]:
         yield "  weights: balanced  # or short, long, or a duration; `steer design` compares them"
         return
     yield from _comment(
-        "These weights are the best for this record at one interval and at ten. `short` would do worse: it "
-        "takes a bound for a level, and ignores each clock's white phase noise. If that noise is a "
-        "counter's, write short, long or balanced instead.",
+        "These weights are the best for this record at one interval and at ten. `balanced` might not beat "
+        "the best clock: it takes a bound for a level, and each clock's white phase noise for a counter's. "
+        "For the long term, and for weights that follow what is learnt, write balanced instead.",
         indent="  ",
     )
     yield "  weights:"

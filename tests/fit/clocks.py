@@ -24,7 +24,7 @@ def simulate(levels, epochs, interval, seed, reading=0.0):
 
 
 def write_table(path, names, phases, interval):
-    rows = [[f"{row * interval:g}", *map(repr, values)] for row, values in enumerate(phases.tolist())]
+    rows = [[f"{row * interval:.12g}", *map(repr, values)] for row, values in enumerate(phases.tolist())]
     header = ["t", *('"' + name.replace('"', '""') + '"' for name in names)]
     path.write_text("".join(",".join(row) + "\n" for row in [header, *rows]), encoding="utf-8")
     return path

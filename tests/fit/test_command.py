@@ -52,6 +52,9 @@ def test_json_and_the_site_file_agree(tmp_path, record):
     for name, clock in site.file.clocks.items():
         assert clock.type == data["clocks"][name]["type"] == ("maser" if "hm" in name else "caesium")
         assert clock.sigma1 == pytest.approx(data["clocks"][name]["sigma1"]["value"], rel=0.006, abs=0)
+    control = site.file.control
+    assert (control.weights, control.horizon, control.learn) == (data["weights"], data["horizon"], True)
+    assert (data["weights"], data["horizon"]) == ("balanced", pytest.approx(10_000 / 4, rel=0.02))
     assert data["clocks"]["cs3"]["sigma2"]["upper_bound"]
     assert "too short to show sigma2 of cs1" in result.stderr
     assert "too short to show sigma2 of cs1" in data["site_file"]

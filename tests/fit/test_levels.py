@@ -11,6 +11,7 @@ from steer.core.fit.weights import proposed_weights
 from steer.core.likelihood import Likelihood
 from steer.core.tally import Tally
 from tests.fit.clocks import PAPER, simulate
+from tests.spectral import HOUR, LEVELS, Draw
 
 CAESIUMS = np.array([[1e-11, 1e-15, 0], [1.5e-11, 2e-15, 0], [2e-11, 1e-15, 0], [1.2e-11, 3e-15, 0]])
 MIXED = PAPER[[1, 5, 7, 8, 9]]
@@ -42,6 +43,18 @@ def test_the_papers_clocks_from_1e5_epochs(seed):
     assert np.median(errors[:, 1]) < 0.25
     assert [clock.maser for clock in result.clocks.values()] == [False] * 7 + [True] * 3
     assert not any(clock.jumps for clock in result.clocks.values())
+    assert np.isnan(uncertainties(result, ["flicker"])).all()
+
+
+def test_flicker_is_measured_within_its_uncertainty_or_bounded():
+    results = [fit(Draw(seed, 8000).phases, HOUR) for seed in range(12)]
+    found, errors = (
+        np.array([of(each, ["flicker"])[:, 0] for each in results]) for of in (values, uncertainties)
+    )
+    shown = np.isfinite(errors)
+    assert shown[:, :2].mean() > 0.9
+    assert np.mean(np.abs((found - LEVELS[3]) / errors)[shown] < 2) > 0.85
+    assert np.mean((found > LEVELS[3])[~shown]) > 0.9
 
 
 def test_the_hat_of_three_clocks_is_the_three_cornered_one():

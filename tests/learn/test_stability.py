@@ -6,18 +6,27 @@ import pytest
 import steer
 from steer.core.stability import limit_deviation
 from steer.events import ROUTINE_KINDS
-from tests.learn.lab import FACTORS, TYPES_ONLY, YEAR, deviations, replayed
+from tests.learn.lab import FACTORS, TYPES_ONLY, YEAR, deviations, fitted, replayed
 from tests.spectral import HOUR, LAB, LEVELS, Draw, hadamard, with_courses
 from tests.support import example, site_of
 
 CLOSED_FORM = np.sqrt(np.array([[1 / t, t / 6, 11 * t**3 / 120, 1] for t in HOUR * FACTORS]) @ LEVELS**2)
 
 
-@pytest.mark.parametrize(("case", "bound"), [("true levels", 1.1), ("types only", 1.2), ("hm1 worsens", 1.2)])
+@pytest.mark.parametrize(
+    ("case", "bound"),
+    [("true levels", 1.1), ("types only", 1.2), ("hm1 worsens", 1.2), ("fitted to 120 days", 1.25)],
+)
 def test_the_scale_is_near_the_ideal_and_beats_every_member(case, bound):
     found = deviations(case, seed=2)
     assert (found[:, 0] <= bound * found[:, 1]).all()
     assert (found[:, 0] < found[:, 2:].min(axis=1))[FACTORS <= 240].all()
+
+
+def test_a_laboratorys_record_is_given_the_recommended_site():
+    for seed in range(6):
+        control = fitted(with_courses(Draw(seed, 120 * 24).phases))["control"]
+        assert control == {"gamma": 0.1, "weights": "balanced", "horizon": "30d", "learn": True}
 
 
 def test_healthy_clocks_raise_no_alarm_while_their_levels_are_learnt():

@@ -66,7 +66,7 @@ def _error_of_mean(cycles: Cycles, interval: float, epochs: Indices, levels: Arr
     after = np.cumsum(on_frequency * steps)
     before = after - on_frequency * steps
     white, walk = on_frequency**2 @ steps, (before**2 + before * after + after**2) @ steps / 3
-    # Flicker's spectrum is the geometric mean of those two, so by Schwarz's inequality its gain is at most this.
+    # Flicker's spectrum is the geometric mean of those two, so Schwarz's inequality bounds its gain.
     flicker = np.pi * FLICKER_DENSITY * np.sqrt(white * walk)
     gains = np.array([on_phase @ on_phase, white, walk, flicker])
     return float(np.sqrt(gains @ levels[[READING, WHITE, WALK, FLICKER]] ** 2))

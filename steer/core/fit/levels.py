@@ -20,7 +20,7 @@ _SIGNIFICANT = np.array([2.0, 2.0, 2.0, 2.5, 3.0])
 # With less evidence than this, in this order, these are left out: they would only blur the other levels.
 _OPTIONAL = {RUN: 1.0, FLICKER: _SIGNIFICANT[FLICKER]}
 # What each noise is most easily mistaken for.
-_RIVALS = ([], [], [WALK], [WHITE, WALK], [WHITE])
+_RIVALS: tuple[list[int], ...] = ([], [], [WALK], [WHITE, WALK], [WHITE])
 _BOUND_CONFIDENCE = 0.95
 # Standard errors to an upper limit: more for the slow noises, whose few terms make the error lopsided.
 _MARGINS = np.array([2.0, 3.0, 3.0, 2.0, 2.0])

@@ -1,4 +1,4 @@
-"""How the variances at a record's lags scatter. The likelihood takes them as independent, which they are not."""
+"""How the variances at a record's lags scatter together, which the likelihood ignores."""
 
 import numpy as np
 

@@ -65,7 +65,7 @@ def screen(cycles: Cycles, phases: Array, interval: float) -> Screened:
         faulty, variance = _find_faults(terms, lag, floor, ceiling)
         # Only one lag's terms are held at a time, since they can be as large as the record.
         del terms
-        for clock in np.flatnonzero(faulty.any(axis=0)):
+        for clock in np.flatnonzero(faulty.any(axis=0)).tolist():
             if lag == 1:
                 phases[epochs[:, faulty[:, clock]], clock] = np.nan
             else:

@@ -58,7 +58,7 @@ def centred(values: Array, weights: Array) -> Array:
 
 
 def pair_sums(terms: Array, variances: Array) -> tuple[Array, Array]:
-    """One lag of a `Tally`: the squares of each pair's difference, and their counts. `variances` are rough."""
+    """One lag of a `Tally`: each pair's summed squares, and their counts. `variances` are rough."""
     counts, squares, products, own = np.zeros((4, len(variances), len(variances)))
     for rows in blocks(*terms.shape):
         present, values = np.isfinite(terms[rows]).astype(float), centred(terms[rows], 1 / variances)
