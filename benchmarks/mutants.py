@@ -32,12 +32,13 @@ from tests.support import ROOT
 
 COUNT = 100
 CODE = ["scale/**/*.py", "screen/*.py", "steering/*.py", "loop/*.py"]
-CODE += [f"core/{name}.py" for name in ("filter", "covariance", "consistency", "law", "saved")]
+CORE = ("filter", "covariance", "consistency", "law", "saved", "pairs", "weights", "states")
+CODE += [f"core/{name}.py" for name in CORE]
 # The first are the quick ones. The cheapest of the rest come next, since a failure is run several times.
 TESTS = ["loop/parts/test_*.py"]
 TESTS += [f"loop/test_{name}.py" for name in ("frozen", "parking", "ledger", "downtime", "restart")]
 TESTS += ["core/test_filter.py", "service/test_formats.py", "loop/test_scenarios.py", "loop/test_*.py"]
-TESTS += ["core/test_*.py", "service/test_store.py", "service/test_operation.py"]
+TESTS += ["core/test_*.py", "learn/test_learning.py", "service/test_store.py", "service/test_operation.py"]
 # The quick tests that go first for a module, unless some have its own name.
 NEAREST = {
     "command": ("limiter", "trips"),
