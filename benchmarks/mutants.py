@@ -11,6 +11,7 @@ import argparse
 import ast
 import compileall
 import contextlib
+import itertools
 import os
 import random
 import re
@@ -42,13 +43,14 @@ TESTS += ["core/test_*.py", "learn/test_learning.py", "service/test_store.py", "
 # The quick tests that go first for a module, unless some have its own name.
 NEAREST = {
     "command": ("limiter", "trips"),
-    "core": ("covariance", "consistency", "law", "saved"),
-    "cycle": ("estimate", "learning", "timeline", "parts", "design"),
+    "core": ("covariance", "consistency", "law", "saved", "weights"),
+    "cycle": ("learning", "timeline", "parts"),
     "downtime": ("reboot",),
+    "episodes": ("estimate", "stop"),
     "guard": ("effect",),
     "inputs": ("balanced", "blend", "leaks", "offset", "origin", "repair"),
     "ledger": ("books", "reconcile", "wiring"),
-    "links": ("frozen",),
+    "links": ("frozen", "pairs"),
     "scale": ("account", "assembly"),
     "sums": ("noise",),
     "verdicts": ("sift",),
@@ -91,13 +93,21 @@ def mutations():
     return lines
 
 
-def choose(seed, numbers):
+def draw(seed):
+    """Each as its file, and the text before and after. One that is not Python tests nothing."""
     chance, lines = random.Random(seed), mutations()
-    chosen = [(place[0], chance.choice(lines[place])) for place in chance.sample(sorted(lines), COUNT)]
+    for place in chance.sample(sorted(lines), len(lines)):
+        text = (ROOT / place[0]).read_text()
+        changed = mutate_code(text, *chance.choice(lines[place]))
+        with contextlib.suppress(SyntaxError):
+            ast.parse(changed)
+            yield place[0], text.splitlines(True), changed.splitlines(True)
+
+
+def choose(seed, numbers):
+    drawn = list(itertools.islice(draw(seed), COUNT))
     for number in numbers:
-        path, mutation = chosen[number]
-        text = (ROOT / path).read_text()
-        before, after = text.splitlines(True), mutate_code(text, *mutation).splitlines(True)
+        path, before, after = drawn[number]
         first = next((n for n, line in enumerate(after) if line != before[n]), 0)
         before, after = before[first:], after[first:]
         while before and after and before[-1] == after[-1]:

@@ -91,3 +91,27 @@ def saved(part, now=NAMES, before=NAMES, alike=None):
     clocks = Match.of(now, before)
     alike = clocks if alike is None else clocks.where(mask(alike))
     return Saved(copy.deepcopy(part.save()), clocks, alike, Match.of([0, 1], [0, 1]), now == before)
+
+
+PHASES, RATES = row(3e-9, -1e-9, -2e-9), row(4e-12, -6e-12, 2e-12)
+STEADY = {"control": {"start": "steady"}}
+
+
+def exact(*faults, rates=RATES, **changes):
+    """Without noise, but for a little that keeps the readings from repeating."""
+    initial = {f"hm{n + 1}": {"phase": PHASES[n].item(), "frequency": rates[n].item()} for n in range(3)}
+    return bench_of(simulation={"initial": initial, "noise_factor": 1e-6, "faults": faults}, **changes)
+
+
+def fault(cycle, kind, size=None, cycles=None, clock="hm2"):
+    return {
+        "at": cycle * TAU,
+        "clock": clock,
+        "kind": kind,
+        "size": size,
+        "duration": cycles and cycles * TAU,
+    }
+
+
+def story(bench):
+    return [(round(event["t"] / TAU), event["kind"], event.get("clock")) for event in bench.events]

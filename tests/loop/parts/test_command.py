@@ -130,3 +130,8 @@ def test_a_second_trip_can_only_trust_the_actuator_less():
     assert trips.reasons.tolist() == ["", "", "b"] and digits(trips.retreating) == "001" and trips.any
     trips.clear(2)
     assert not (trips.any or trips.reasons.any())
+
+
+def test_what_the_law_asks_for_goes_through_the_limits_of_an_actuator():
+    commands = founded().commander.decide(COURSE * [[0], [1000], [0]], [], 0.0, True)
+    assert commands == near([-1e-10, -3e-9, 1e-10])

@@ -6,6 +6,7 @@ import pytest
 from steer.core import consistency, covariance
 from steer.core.law import feedback
 from steer.core.saved import Match, Saved
+from steer.core.weights import capped, long_weights, weights_at
 from steer.thresholds import SMALL_DISAGREEMENT
 from tests.loop.parts.support import digits, mask, near, row
 
@@ -125,3 +126,28 @@ def test_saved_arrays_come_back_by_name_and_what_is_missing_starts_afresh():
     saved.fill(arrays)
     assert arrays["kept"].tolist() == [[3, 9, 1], [6, 9, 4]] and arrays["new"].tolist() == [9] * 3
     assert digits(clocks.mask(3)) == "101" and "kept" in saved and "new" not in saved
+
+
+@pytest.mark.parametrize(
+    ("shares", "cap", "weights"),
+    [
+        ([6, 3, 1], 0.7, [0.6, 0.3, 0.1]),
+        ([12, 7, 1], 0.4, [0.4, 0.4, 0.2]),
+        ([6, 3, 1], 1 / 3, [1 / 3] * 3),
+        ([6, 3, 0], 0.4, [0.5, 0.5, 0]),
+        ([0, 3, 0], 0.4, [0, 1, 0]),
+    ],
+)
+def test_a_cap_that_too_few_clocks_cannot_meet_gives_equal_weights(shares, cap, weights):
+    assert capped(row(*shares), cap) == near(weights)
+
+
+def test_clocks_whose_noises_are_equal_at_an_averaging_time_have_equal_weights_there():
+    # Theorem 3's terms, and flicker's flat deviation, each of variance 1/60 at 60 s.
+    levels = np.diag([1, 6**0.5 / 60, (360 / 13) ** 0.5 / 60**2, 60**-0.5])
+    assert weights_at(levels, 60.0) == near([0.25] * 4)
+
+
+def test_in_the_long_run_only_caesiums_count_and_by_their_random_walk():
+    levels = np.array([[1.0, 5, 1], [1, 2, 0.1], [0, 0, 1e-9], [0, 0, 0]])
+    assert long_weights(levels) == near([0.8, 0.2, 0])

@@ -9,10 +9,15 @@ from steer.plugin.rack import Frame, Notice
 from steer.thresholds import CONFIRMATIONS, NEW_DRIFT, STALE_SIGMAS
 from tests.loop.harness import MASER
 from tests.loop.parts.support import (
+    PHASES,
+    RATES,
     SOFTWARE,
+    STEADY,
     TAU,
     bench_of,
     digits,
+    exact,
+    fault,
     founded,
     loop_of,
     mask,
@@ -20,32 +25,10 @@ from tests.loop.parts.support import (
     reloaded,
     row,
     saved,
+    story,
     told,
 )
 from tests.support import kinds
-
-PHASES, RATES = row(3e-9, -1e-9, -2e-9), row(4e-12, -6e-12, 2e-12)
-STEADY = {"control": {"start": "steady"}}
-
-
-def exact(*faults, rates=RATES, **changes):
-    """Without noise, but for a little that keeps the readings from repeating."""
-    initial = {f"hm{n + 1}": {"phase": PHASES[n].item(), "frequency": rates[n].item()} for n in range(3)}
-    return bench_of(simulation={"initial": initial, "noise_factor": 1e-6, "faults": faults}, **changes)
-
-
-def fault(cycle, kind, size=None, cycles=None, clock="hm2"):
-    return {
-        "at": cycle * TAU,
-        "clock": clock,
-        "kind": kind,
-        "size": size,
-        "duration": cycles and cycles * TAU,
-    }
-
-
-def story(bench):
-    return [(round(event["t"] / TAU), event["kind"], event.get("clock")) for event in bench.events]
 
 
 def test_time_counts_from_the_first_cycle_and_goes_on_across_a_change_of_interval():

@@ -6,7 +6,7 @@ import pytest
 from steer.core.filter import Mode
 from steer.thresholds import FIRST_HOLD, HOLD_SHARE, NEW_DRIFT
 from tests.loop.harness import MASER
-from tests.loop.parts.support import TAU, bench_of, founded, mask, near, reloaded, row
+from tests.loop.parts.support import NAMES, TAU, bench_of, founded, mask, near, reloaded, row
 
 COURSE = np.array([[3e-9, -1e-9, -2e-9], [4e-12, -6e-12, 2e-12], [6e-18, -2e-18, -4e-18]])
 CAESIUM = {"type": "caesium", "sigma1": 1e-11, "sigma2": 1e-16}
@@ -106,3 +106,52 @@ def test_flicker_that_is_no_longer_declared_stays_in_the_frequency():
     bench.loop.filter.redefine(COURSE)
     bench.loop.filter.clocks[-1, 0] = 1e-12
     assert reloaded(bench).filter.course[1] == near([5e-12, -6e-12, 2e-12])
+
+
+def test_so_it_does_where_another_clock_keeps_its_flicker():
+    flickering = MASER | {"flicker": 1e-14}
+    bench = bench_of(clocks={"hm1": flickering, "hm2": flickering})
+    bench.loop.filter.clocks[-1] = 1e-12, 3e-12, -4e-12
+    kalman = reloaded(bench, clocks={"hm2": flickering}).filter
+    assert kalman.course[1] == near([1e-12, 3e-12, -4e-12], rel=1e-3)
+    assert kalman.clocks[-1] == near([-4e-12, 3e-12, -4e-12])
+
+
+def test_the_masers_drift_against_a_first_caesium_is_unknown():
+    kalman = reloaded(bench_of(), clocks={"hm2": CAESIUM}).filter
+    assert apart(kalman.drift_covariance()) == near(NEW_DRIFT**2, rel=1e-3)
+
+
+def test_a_new_clock_is_taken_not_to_drift_against_ideal_time():
+    bench = bench_of()
+    bench.loop.filter.move_scale(row(0, 0, 3e-18))
+    assert reloaded(bench, clocks={"hm4": MASER}).filter.course[2] == near([-3e-18] * 4)
+
+
+@pytest.mark.parametrize(("factor", "growth"), [(0.5, 1), (1.2, 1), (1.25, 1.25**2), (3, 9)])
+def test_the_estimates_of_clocks_that_prove_noisier_were_less_certain(factor, growth):
+    bench = bench_of()
+    bench.loop.filter.widen(1, row(1e-7, 0, 0))
+    noisier = MASER | {level: factor * MASER[level] for level in ("sigma1", "sigma2", "sigma3")}
+    kalman = reloaded(bench, clocks=dict.fromkeys(NAMES, noisier), measurement_sigma=factor * 2e-12).filter
+    assert apart(kalman.phase_covariance()) == near(growth * 1e-14, rel=1e-6)
+
+
+def test_an_admitted_error_starts_the_run_of_full_cycles_again():
+    kalman = founded().filter
+    for _ in range(2):
+        kalman.widen(0, row(0, 1e-9, 0))
+        for _ in range(FIRST_HOLD):
+            assert not kalman.ready
+            kalman.conclude(full=True)
+        assert kalman.ready
+
+
+def test_an_update_takes_no_notice_of_the_readings_common_constant():
+    courses = []
+    for constant in (0.0, 1e-6):
+        kalman = founded().filter
+        kalman.widen(0, row(1e-6, 0, 0))
+        kalman.update(row(3e-9, 0, 0) + constant, 1e-24 * np.eye(3), mask("111"), mask("000"))
+        courses.append(kalman.course[0])
+    assert np.array(courses) == near([[2e-9, -1e-9, -1e-9]] * 2, rel=1e-6)

@@ -168,13 +168,17 @@ def test_the_memory_used_is_from_twice_the_window_ago_but_not_from_acquisition(c
     assert loop.estimator.repair.undo(view(), row(0, 0, 1), window).frequency == near(used)
 
 
+def later(moved):
+    return np.array([[1, 1e3, 5e5], [0, 1, 1e3], [0, 0, 1]]) @ COURSE + np.outer([1000, 1, 0], moved)
+
+
 def appeal(site, moved, verdicts=(0,)):
     """After a verdict against hm1, the clocks have left their course at these rates for 1000 s."""
     loop = founded(**site)
-    remember(loop, 500.0)
+    remember(loop, 500.0, COURSE)
     for clock in verdicts:
         loop.estimator.repair.note_verdict(clock, ALL, POWER_WINDOW)
-    return loop, remember(loop, 1500.0, np.array([1000 * row(*moved), moved, [0] * 3]) + 1e-18).frequency
+    return loop, remember(loop, 1500.0, later(moved) + 1e-18).frequency
 
 
 def test_a_noisier_witness_in_time_overturns_a_verdict():
@@ -216,3 +220,44 @@ def test_up_to_a_horizon_the_scale_keeps_a_firm_drift_when_a_clock_leaves(firm, 
         loop.filter.widen(0, row(0, 0, 1e-14))
     blender.propose(view(course))
     assert blender.propose(view(course, say="011")).drift == near(drift, abs=1e-23)
+
+
+@pytest.mark.parametrize(("convicted", "move"), [(-2.4e-12, -7.4e-12), (-2.6e-12, 0)])
+def test_the_rival_must_have_moved_twice_as_far(convicted, move):
+    assert appeal(TWO_GOOD, [convicted, 5e-12, 0])[1] == near(move)
+
+
+@pytest.mark.parametrize(("sigmas", "overturned"), [(3.9, False), (4.1, True)])
+def test_and_by_four_times_what_all_three_wander(sigmas, overturned):
+    # White noise over 1000 s. The other noises and the estimates' errors add under 2 % to this.
+    wander = (1000 * (1e-22 + 2e-24)) ** 0.5
+    assert bool(appeal(TWO_GOOD, [0, sigmas * wander / 1000, 0])[1]) == overturned
+
+
+def test_an_appeal_waits_for_all_its_parties_to_have_a_say():
+    loop, _ = appeal(TWO_GOOD, [0, 0, 0])
+    course = later([0, 5e-12, 0])
+    moves = [remember(loop, 1500.0, course, say).frequency for say in ("011", "101", "110", "111", "111")]
+    assert moves == near([0, 0, 0, -5e-12, 0])
+
+
+def test_nothing_is_given_back_by_clocks_of_which_nothing_is_remembered():
+    loop = founded()
+    remember(loop, 0.0, COURSE, say="110")
+    assert loop.estimator.repair.undo(view(), row(0, 0, 1), 4) == Move(Cause.REPAIR)
+
+
+def test_the_origin_has_no_more_to_say_a_probation_after_the_founding():
+    origin = founded(screening={"probation": 3}).origin
+    for _ in range(3):
+        assert origin.active
+        origin.propose(view())
+    assert not origin.active
+
+
+def test_a_scale_anchored_on_a_caesium_does_not_take_the_drift_that_a_maser_gained_without_a_say():
+    caesium = {"type": "caesium", "sigma1": 1e-11, "sigma2": 1e-17}
+    loop = founded(clocks={"hm3": caesium}, control={"weights": "balanced"})
+    loop.filter.take_steady_gains()
+    balancer, course = loop.inputs[0], np.outer([0, 0, 1], [6e-18, 0, 0])
+    assert [balancer.propose(view(course, say=say)).drift for say in ("011", "111", "111")] == [0, 0, 0]

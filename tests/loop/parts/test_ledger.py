@@ -207,3 +207,9 @@ def test_three_changes_close_together_trip_unless_the_service_only_observes(apar
         hear(loop, 6 + number * apart, number * 1e-12)
     expected = ["actuator-changed hm1"] * 3 + ["trip hm1"] * close
     assert told(loop.log) == (["followed hm1"] * (1 if close else 3) if observe else expected)
+
+
+def test_only_an_actuator_that_answered_is_late():
+    loop = adopted()
+    loop.reconciler.confirm(row(4e-12, 1e-12, 0), FIRST, Applied(row(4e-12, NAN, 0), row(3, 5, 7)))
+    assert loop.ledger.added_after(TAU) == near([4e-12 * (TAU - 3), 1e-12 * TAU, 0])
