@@ -5,6 +5,7 @@ import pytest
 
 from steer.loop.parts import capture
 from steer.loop.stop import park
+from steer.plugin.rack import Applied
 from tests.loop.harness import stored
 from tests.loop.parts.support import (
     PHASES,
@@ -16,6 +17,7 @@ from tests.loop.parts.support import (
     digits,
     exact,
     fault,
+    mask,
     near,
     reloaded,
     row,
@@ -146,3 +148,57 @@ def test_a_restart_in_every_cycle_changes_no_output_no_event_and_nothing_that_is
     assert ours.values == theirs.values
     for key, array in theirs.arrays.items():
         np.testing.assert_allclose(ours.arrays[key], array, rtol=1e-12, err_msg=key)
+
+
+@pytest.mark.parametrize(("gain", "words"), [(-1.0, "wrong sign"), (0.0, "no effect")])
+def test_a_faulty_actuator_trips_and_its_clock_loses_its_weight(gain, words):
+    bench = exact(rates=0 * RATES, **STEADY).run(1)
+    apply = bench.bank.apply
+
+    def faulty(commands, send):
+        apply(commands * row(gain, 1, 1), send)
+        return Applied(commands)
+
+    bench.bank.apply = faulty
+    bench.run(20, lambda frame: setattr(frame, "held", None))
+    (trip,) = [event for event in bench.events if event["kind"] == "trip"]
+    assert trip["clock"] == "hm1" and words in trip["message"]
+    assert any(weights == near([0, 0.5, 0.5]) for weights in bench.weights[round(trip["t"] / TAU) + 1 :])
+
+
+def test_a_clock_that_turns_noisy_is_out_and_its_noise_is_learnt():
+    bench, noise = steady(clocks=SOFTWARE, **BRIEF).run(5), np.random.default_rng(1)
+    walk = iter(1e-10 * noise.standard_normal(220).cumsum())
+    bench.run(220, lambda frame: setattr(frame, "values", frame.values + row(0, next(walk))))
+    assert "noisy" in kinds(bench.events, "hm2") and bench.weights[-1] == near([0.5, 0, 0.5])
+    assert bench.loop.filter.noise_factors[1] == near(1e-10 / (1e-12 * TAU**0.5), rel=0.3)
+    assert digits(bench.loop.members.noisy) == "010"
+
+
+def test_a_command_that_was_on_its_way_at_a_crash_is_counted_in_measuring_the_gap():
+    bench = exact(rates=20 * RATES).run(20)
+    commands, send = bench.offsets[-1] + row(5e-11, 0, 0), mask("100")
+    bench.loop.reconciler.intend(commands, send, 0.0)
+    bench.bank.apply(commands, send)
+    bench.skip(30).restart().run(1, lambda frame: setattr(frame, "elapsed", 500))
+    assert "system-clock" in kinds(bench.events) and bench.status["t"] == 50 * TAU
+    assert bench.loop.filter.course[0] == near(PHASES + 50 * TAU * 20 * RATES, rel=1e-3)
+
+
+@pytest.mark.parametrize("horizon", [None, "1d"])
+def test_a_balanced_scale_answers_a_step_as_its_design_says_and_whichever_filter_runs(horizon):
+    clocks = SOFTWARE | {"hm3": {"type": "caesium", "sigma1": 1e-11, "sigma2": 1e-17}}
+    site = {"clocks": clocks, "control": {"weights": "balanced", "horizon": horizon, "start": "steady"}}
+    moves = []
+    for exactly in (False, True):
+        bench = exact(fault(3, "phase-jump", 1e-11), rates=0 * RATES, **site).run(3)
+        if exactly:
+            bench.loop.filter.widen(0, row(0, 0, 0))
+        assert bench.run(1).loop.estimator.quick != exactly
+        moves.append(bench.loop.scale.account.describe()["balance"])
+    design = bench.loop.design
+    common, seen = design.balance.common, design.steady.differences @ row(0, 1e-11, 0)
+    steps, leaky = common.integrated @ seen, common.leaky @ seen
+    for move in moves:
+        assert move["phase"] == near(steps[0] + leaky.sum(), rel=1e-3)
+        assert move["frequency"] == near(steps[1] + (common.retention - 1) @ leaky / TAU, rel=1e-3)
