@@ -16,6 +16,7 @@ _COMMANDS = {
     "design": "Show weights, gains and predicted stability.",
     "fit": "Estimate noise levels from a record; write a site file.",
     "check": "Validate a site file and, with --connect, its instruments.",
+    "utc": "Show what the sources of UTC hold; fetch the BIPM's values.",
     "drivers": "List the installed drivers.",
     "emulate": "Serve a site's instruments on loopback.",
     "run": "Steer the hardware.",

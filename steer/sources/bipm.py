@@ -15,8 +15,12 @@ class BipmSource(UtcSource):
     needs_lab = presumes_dates = True
 
     @property
+    def acronym(self) -> str:
+        return (self.lab or "").strip().upper()
+
+    @property
     def series_name(self) -> str:
-        return f"{self.scale}-UTC({(self.lab or '').strip().upper()})"
+        return f"{self.scale}-UTC({self.acronym})"
 
     def read(self, path: Path) -> UtcFile:
         ours = self.select(bipm.parse(read_text(path, MAX_BYTES)))
