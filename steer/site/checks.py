@@ -53,6 +53,7 @@ def _unknown_clock(file: SiteFile, key: Key, name: str | None) -> Iterator[Probl
 
 def _clocks(file: SiteFile) -> Iterator[Problem]:
     steered_by: dict[str, str] = {}
+    coded: dict[int, str] = {}
     if len(file.clocks) < 2 and not file.utc:
         yield ("clocks",), "needs at least 2 entries, unless there is a utc section"
     for name, clock in file.clocks.items():
@@ -68,6 +69,8 @@ def _clocks(file: SiteFile) -> Iterator[Problem]:
             yield (*key, "actuator"), f"{clock.actuator!r} already steers {steered_by[clock.actuator]}"
         if clock.actuator:
             steered_by[clock.actuator] = name
+        if clock.bipm_code and coded.setdefault(clock.bipm_code, name) != name:
+            yield (*key, "bipm_code"), f"{clock.bipm_code} is already the code of {coded[clock.bipm_code]}"
 
 
 def _control(file: SiteFile) -> Iterator[Problem]:

@@ -36,6 +36,12 @@ def _name(value: str) -> str:
     return value
 
 
+def _two_letters(value: str) -> str:
+    if not (len(value) == 2 and value.isascii() and value.isalnum()):
+        raise ValueError("expected the two letters that the BIPM has given the laboratory")
+    return value
+
+
 def _keyword(value: Any) -> Any:
     word = value.strip().lower() if isinstance(value, str) else value
     return "caesium" if word == "cesium" else word
@@ -124,6 +130,7 @@ class Clock(Levels):
     actuator: Name | None = None
     measured: Measured = "after-actuator"
     limits: Limits = Limits()
+    bipm_code: Annotated[Count, Field(le=9_999_999)] | None = None
 
 
 class Measurement(Section):
@@ -171,6 +178,8 @@ class UtcEntry(Section):
 
 class Utc(Section):
     lab: Name | None = None
+    lab_code: Annotated[Count, Field(le=99_999)] | None = None
+    lab_letters: Annotated[str, AfterValidator(_two_letters)] | None = None
     mode: Annotated[Literal["steer", "advise"], Keyword] = "steer"
     settle: Span = 10 * 86400.0
     max_change: Positive | None = None

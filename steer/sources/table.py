@@ -16,6 +16,9 @@ from steer.text import read_lines
 _EVIDENCE_ROWS = 20
 # No phase is below 1e-29 s, so no digit can be missing from such an exponent.
 _WHOLE_EXPONENT = re.compile(r".*\d\.?[eEdD](?:-[3-9]|[-+]?\d\d+(?<![-+]00))")
+# In seconds. A number whose exponent is cut off comes to more, and no clock that follows UTC does.
+_LOST_EXPONENT = 1e-3
+_CUT_OFF = "line {} seems cut off; if it is whole, end it with a newline"
 _FIXED = re.compile(r"[-+]?(\d*)(?:[.,](\d+))?")
 
 Row = tuple[int, list[str]]
@@ -44,9 +47,7 @@ class Table(UtcSource):
             if not line.endswith("\n") and " #" not in line:
                 above = [earlier for _, earlier in rows[-_EVIDENCE_ROWS:]]
                 if (whole := _is_whole(row, above, len(header.columns), columns)) is False:
-                    found.set_aside.append(
-                        f"line {number} seems cut off; if it is whole, end it with a newline"
-                    )
+                    found.set_aside.append(_CUT_OFF.format(number))
                     continue
                 doubtful = None if whole else number
             width = len(header.columns)
@@ -66,7 +67,9 @@ class Table(UtcSource):
             except InputError as error:
                 found.set_aside.append(str(error))
                 continue
-            if value:
+            if value and number == doubtful and abs(value.phase) >= _LOST_EXPONENT:
+                found.set_aside.append(_CUT_OFF.format(number))
+            elif value:
                 (found.unfinished if number == doubtful else found.values).append(value)
         return found
 
@@ -106,7 +109,7 @@ def _is_whole(row: list[str], above: Sequence[list[str]], width: int, columns: d
     shapes = [_FIXED.fullmatch(each) for each in (cell, *earlier)]
     decimals = {len(shape[2] or "") if shape else None for shape in shapes}
     uniform = len(decimals) == 1 and None not in decimals and (is_date or 0 not in decimals)
-    return True if cell and uniform and len(row) == width and len(earlier) >= (1 if is_date else 3) else None
+    return True if cell and uniform and len(row) == width and len(earlier) >= (2 if is_date else 3) else None
 
 
 def _value(

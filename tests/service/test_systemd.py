@@ -14,8 +14,8 @@ needs_systemd = pytest.mark.skipif(
 )
 
 
-def analyse(*arguments):
-    return subprocess.run(["systemd-analyze", *arguments, UNIT], capture_output=True, text=True)
+def analyse(*arguments, unit=UNIT):
+    return subprocess.run(["systemd-analyze", *arguments, unit], capture_output=True, text=True)
 
 
 @needs_systemd
@@ -33,6 +33,15 @@ def test_the_unit_is_hardened_but_can_still_reach_instruments():
     text = UNIT.read_text()
     assert "DeviceAllow=char-ttyUSB rw" in text and re.search(r"RestrictAddressFamilies=.*AF_INET\b", text)
     assert not re.search("PrivateDevices|PrivateNetwork|IPAddressDeny", text)
+
+
+@needs_systemd
+def test_the_fetch_and_its_timer_verify_clean_and_the_fetch_is_hardened():
+    service, timer = UNIT.with_name("steer-fetch.service"), UNIT.with_name("steer-fetch.timer")
+    result = analyse("verify", timer, unit=service)
+    assert result.returncode == 0 and "steer-fetch" not in result.stdout + result.stderr
+    report = analyse("security", "--offline=true", unit=service).stdout
+    assert float(re.findall(r"Overall exposure level for \S+ (\d+\.\d)", report)[0]) <= 1.3
 
 
 def test_the_alert_rules_use_metrics_that_exist():

@@ -1,4 +1,4 @@
-"""history.sqlite: every reading, command and event, for as long as the retention says."""
+"""history.sqlite: every reading, command and event, for as long as the retention says; and the archive."""
 
 import json
 from collections.abc import Sequence
@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from steer.core.arrays import Array
+from steer.core.arrays import Array, Mask
 from steer.events import Event
-from steer.service.store import database
+from steer.service.store import archive, database
 from steer.site.resolved import Site
 
 FILE = "history.sqlite"
@@ -39,6 +39,7 @@ class History:
         self._connection.execute(f"PRAGMA journal_size_limit = {8 << 20}")
         self._sites: dict[Site, int] = {}
         self._written = 0
+        self._last_mjd: float | None = None
 
     def add_cycle(
         self,
@@ -48,12 +49,16 @@ class History:
         steady: bool,
         blocks: Sequence[Array],
         extras: dict[str, float],
+        doubted: Mask,
     ) -> None:
-        """A second call for the same `t` replaces the first."""
+        """A second call for the same `t` replaces the first. `doubted` clocks had their readings rejected."""
         numbers = np.concatenate([*blocks, list(extras.values())], dtype="<f8").tobytes()
         row = key_of(t), t, mjd, self._site_id(site, list(extras)), steady, numbers
         with self._connection as transaction:
             transaction.execute("INSERT OR REPLACE INTO cycles VALUES (?, ?, ?, ?, ?, ?)", row)
+            if site.file.utc and mjd is not None and archive.is_due(mjd, site.file.interval, self._last_mjd):
+                archive.add_mark(transaction, t, mjd, row[3], blocks[0], blocks[1], doubted)
+            self._last_mjd = mjd
             self._written += 1
             if self._written % _PRUNE_EVERY == 0:
                 self._prune(t - site.file.service.retention)
@@ -62,6 +67,7 @@ class History:
         with self._connection as transaction:
             rows = [(event.t, json.dumps(event.as_dict())) for event in events]
             transaction.executemany("INSERT INTO events (t, event) VALUES (?, ?)", rows)
+            archive.add_jumps(transaction, events)
 
     def close(self) -> None:
         self._connection.close()
@@ -81,6 +87,8 @@ class History:
             with self._connection as transaction:
                 transaction.execute("INSERT OR IGNORE INTO sites (description) VALUES (?)", [description])
                 database.mark_current(transaction)
+                for table in archive.SCHEMA if site.file.utc else ():
+                    transaction.execute(table)
                 found = transaction.execute("SELECT id FROM sites WHERE description = ?", [description])
                 (number,) = found.fetchone()
             self._sites = {site: number}

@@ -20,7 +20,7 @@ from steer.plugin import Frame
 from steer.results.rows import MOVES
 from steer.service.store import database, history, migrate, state
 from steer.site.resolved import Site
-from steer.thresholds import QUIET_CYCLES
+from steer.thresholds import CONFIRMATIONS, QUIET_CYCLES
 
 _CONSEQUENCES = {
     state.FILE: "no command is sent until it can be written; the actuators keep their offsets",
@@ -94,7 +94,7 @@ class Store:
             frame.values,
         ]
         moves = dict(zip(MOVES, loop.scale.account.totals()[PHASE].tolist(), strict=True))
-        cycle = loop.site, loop.log.t, frame.mjd, estimator.steady, blocks, moves
+        cycle = loop.site, loop.log.t, frame.mjd, estimator.steady, blocks, moves, _doubted(loop)
         self._attempt(loop, history.FILE, lambda: self._history.add_cycle(*cycle))
 
     def _attempt(self, loop: Loop, file: str, write: Callable[[], None]) -> bool:
@@ -110,6 +110,12 @@ class Store:
             del self.failures[file]
             loop.log.add("storage-back", f"{file} can be written again", None)
         return True
+
+
+def _doubted(loop: Loop) -> Mask:
+    """The clocks whose readings may be outliers. In a dispute that lasts, the readings are real."""
+    screen = loop.estimator.screen
+    return screen.doubt > 0 if screen.holdover.cycles < CONFIRMATIONS else screen.verdicts.suspects
 
 
 def _locked(folder: Path) -> contextlib.AbstractContextManager[Any]:
