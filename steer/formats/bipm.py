@@ -56,7 +56,7 @@ class Series:
 
 def parse(text: str) -> list[Series]:
     """Every series in a file of any of the layouts. `text` has LF line ends. Raises `InputError`."""
-    if text.lstrip().startswith("{"):
+    if text.lstrip().startswith("{") or re.search(r'"data"\s*:', text):
         return _reply(text)
     lines = text.translate(_DASHES).split("\n")
     series = _issues(lines) if any(map(_DATES.match, lines)) else _tables(lines)
@@ -169,6 +169,8 @@ def _reply(text: str) -> list[Series]:
         reply = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"the JSON is cut off or damaged: {error}") from None
+    if not isinstance(reply, dict):
+        raise InputError("the JSON is not one reply of the BIPM's API")
     if reply.get("success") is False or reply.get("errorcode") not in (0, "0", None):
         raise InputError(f"the BIPM's API reported a failure: {quoted(str(reply.get('message')))}")
     found = []

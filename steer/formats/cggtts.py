@@ -71,7 +71,7 @@ def is_cggtts(first_line: str) -> bool:
 
 def parse(text: str) -> Tracks:
     """`text` has LF line ends. Raises `InputError`."""
-    lines = text.split("\n")
+    lines = text.replace("\xa0", " ").split("\n")
     if not is_cggtts(next((line for line in lines if line.strip()), "")):
         raise InputError("not a CGGTTS file: the first line does not give the format's version")
     found, header, titles = Tracks(), list[str](), ""
@@ -94,7 +94,7 @@ def parse(text: str) -> Tracks:
                 else:
                     found.damaged.append(number)
     if not titles and not found.tracks:
-        raise InputError("the file ends within its header")
+        raise InputError("no line gives the columns' titles, from SAT CL to CK; the file may be cut off")
     return found
 
 

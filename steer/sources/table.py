@@ -2,12 +2,13 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
 from steer.errors import InputError
 from steer.formats import cells
-from steer.formats.header import SPACES, Header, find_header, is_comment, split_cells, whole_rows
+from steer.formats.header import Header, Lines, find_header, is_comment, split_cells, whole_rows
 from steer.formats.sheet import counted
 from steer.plugin import UtcFile, UtcSource, UtcValue
 from steer.sources.source import MAX_BYTES
@@ -30,36 +31,18 @@ class Table(UtcSource):
     sigma = 1e-9
 
     def read(self, path: Path) -> UtcFile:
-        lines = list(enumerate(read_lines(path, MAX_BYTES), 1))
+        lines = [unicodedata.normalize("NFKC", line) for line in read_lines(path, MAX_BYTES)]
         try:
-            header, below = find_header(path, whole_rows(iter(lines)))
+            header, below = find_header(path, whole_rows(enumerate(lines, 1)))
         except InputError as error:
-            if "no line names a time column" not in str(error):
+            # Its advice on a missing header is for clock records.
+            if "RINEX" not in str(error):
                 raise
             raise InputError("no line names the columns mjd and phase") from None
         columns, found = _columns(header), UtcFile([])
-        rows: list[Row] = []
-        doubtful = None
-        for number, line in below:
-            row = split_cells(line.split(" #")[0], header.delimiter)
-            if is_comment(line) or not "".join(row).strip() or _is_header(header, row):
-                continue
-            if not line.endswith("\n") and " #" not in line:
-                above = [earlier for _, earlier in rows[-_EVIDENCE_ROWS:]]
-                if (whole := _is_whole(row, above, len(header.columns), columns)) is False:
-                    found.set_aside.append(_CUT_OFF.format(number))
-                    continue
-                doubtful = None if whole else number
-            width = len(header.columns)
-            if "".join(row[width:]).strip() or (header.delimiter == SPACES and len(row) < min(width, 2)):
-                found.set_aside.append(
-                    f"line {number} has {counted(len(row), 'cell')}, and the header {width}"
-                )
-            else:
-                rows.append((number, [*row, *[""] * width][:width]))
-        marks = {cells.decimal_mark(row[position] for _, row in rows) for position in columns.values()} - {
-            None
-        }
+        rows, doubtful = _rows(header, columns, below, found.set_aside)
+        marks = {cells.decimal_mark(row[position] for _, row in rows) for position in columns.values()}
+        marks.discard(None)
         mark = cells.BOTH_MARKS if len(marks) > 1 else next(iter(marks), None)
         for number, row in rows:
             try:
@@ -72,6 +55,29 @@ class Table(UtcSource):
             elif value:
                 (found.unfinished if number == doubtful else found.values).append(value)
         return found
+
+
+def _rows(
+    header: Header, columns: dict[str, int], lines: Lines, problems: list[str]
+) -> tuple[list[Row], int | None]:
+    """Each as wide as the header; and the number of the last line, if that may be unfinished."""
+    rows: list[Row] = []
+    width, doubtful = len(header.columns), None
+    for number, line in lines:
+        row = split_cells(line.split(" #")[0], header.delimiter)
+        if is_comment(line) or not "".join(row).strip() or _is_header(header, row):
+            continue
+        if not line.endswith("\n") and " #" not in line:
+            above = [earlier for _, earlier in rows[-_EVIDENCE_ROWS:]]
+            if (whole := _is_whole(row, above, width, columns)) is False:
+                problems.append(_CUT_OFF.format(number))
+                continue
+            doubtful = None if whole else number
+        if "".join(row[width:]).strip() or len(row) <= max(columns["mjd"], columns["phase"]):
+            problems.append(f"line {number} has {counted(len(row), 'cell')}, and the header {width}")
+        else:
+            rows.append((number, [*row, *[""] * width][:width]))
+    return rows, doubtful
 
 
 def _columns(header: Header) -> dict[str, int]:

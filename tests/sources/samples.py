@@ -27,6 +27,7 @@ def shelf(folder, kind, lab="LAB", **keys):
 def put(folder, name, content, rested=False):
     path = folder / "in" / name
     path.parent.mkdir(exist_ok=True)
+    path.unlink(missing_ok=True)  # truncating would wait for the disk
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     if rested:
         os.utime(path, (1e9, 1e9))
@@ -106,7 +107,8 @@ def track(day, start, ns, satellite="G05", signal="L3P", elevation=45, length=78
     refsys = ns if isinstance(ns, str) else f"{round(10 * ns):+d}"
     return checked(
         f"{satellite} FF {day} {clock} {length:4d} {10 * elevation:3d} 1234 "
-        f"   +1234567    +12 {refsys:>11}     +3 {scatter:4d} 042  192  -49   99  -14   57  -29   5  0  0 {signal:>3} "
+        f"   +1234567    +12 {refsys:>11}     +3 {scatter:4d} "
+        f"042  192  -49   99  -14   57  -29   5  0  0 {signal:>3} "
     )
 
 
@@ -118,8 +120,8 @@ def cggtts(tracks, cable=155.2):
         "REF = hm1",
     ]
     titles = (
-        "SAT CL  MJD  STTIME TRKL ELV AZTH   REFSV      SRSV     REFSYS    SRSYS  DSG IOE MDTR SMDT MDIO SMDI "
-        "MSIO SMSI ISG FR HC FRC CK"
+        "SAT CL  MJD  STTIME TRKL ELV AZTH   REFSV      SRSV     REFSYS    SRSYS  DSG IOE MDTR SMDT MDIO "
+        "SMDI MSIO SMSI ISG FR HC FRC CK"
     )
     checksum = checked("".join(header) + "CKSUM = ")[-10:]
     return "\n".join([*header, checksum, "", titles, "             hhmmss  s  .1dg", *tracks]) + "\n"

@@ -104,6 +104,13 @@ def test_a_table_may_come_from_a_spreadsheet(tmp_path):
     assert (value.mjd, value.phase, value.sigma, messages) == (60001.25, -1.5e-9, 2e-10, [])
 
 
+def test_what_was_pasted_or_typed_is_read_or_its_cause_is_named(tmp_path):
+    assert scan(tmp_path, "table", "mjd,phase\n\uff160001\uff0e5,1e-9\n")[0][0].mjd == 60001.5
+    assert scan(tmp_path, "cggtts", cggtts(day_of(60000, 5)).replace(" ", "\xa0"))[0]
+    assert "JSON is cut off or damaged" in scan(tmp_path, "utcr", "// note\n" + LAYOUTS["reply"][1])[1][0]
+    assert "line 2 has 2 cells" in scan(tmp_path, "table", "mjd published phase\n60001 1e-9\n")[1][0]
+
+
 TABLES = {
     "exponents": ("mjd,phase", [f"{60000 + n},{x!r}" for n, x in enumerate([1.25e-9, -3e-10, 0.0, 2.5e-12])]),
     "short exponents": ("mjd phase", ["60000 1.5e-9", "60001 2.5e-9", "60002 3.5e-11", "60003 1e-20"]),
