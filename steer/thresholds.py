@@ -39,6 +39,8 @@ FINE_STEP = 0.3
 """A counter whose step is under this share of the usual change repeats itself once in eight at most."""
 FROZEN_SIGMAS = 8.0
 """Clocks that wander through this many of a coarse counter's sigmas miss its next step once in 1e12."""
+DOWNTIME_SIGMAS = 3.0
+"""A downtime's uncertainty grows with it, so that is worked out for one that is longer by so much."""
 
 # --- Verdicts
 

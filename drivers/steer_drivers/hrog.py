@@ -72,6 +72,11 @@ class Hrog(LinkActuator):
         super().__init__(options, transport)
         self._status = 0
 
+    def connect(self) -> str:
+        identity = super().connect()
+        # The levels in that report vary, and would pass for another instrument.
+        return "an HROG that answers PLL?" if self.options.identify == "PLL?" else identity
+
     def prepare(self) -> None:
         self._steering = False
 

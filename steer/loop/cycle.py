@@ -34,6 +34,8 @@ class Loop(Assembly):
             for learner in self.learners:
                 learner.add(self.timeline.cycle, self.estimator.evidence())
             self._move_scale()
+            if not self.ledger.settled:
+                self.ledger.reckon(self.filter.phases, self.members.confirmed)
             course, still = self.filter.course, self.still()
             commands = self.commander.decide(course, still, frame.latency, pull=self.estimator.defined)
             self.guard.check_saturation(course, self.commander.wanted)
@@ -92,6 +94,8 @@ class Loop(Assembly):
             self.timeline.advance(cycles)
         for notice in frame.notices:
             self.log.note_instrument(notice.kind, notice.message, notice.instrument, notice.clock)
+            if notice.kind in ("identified", "instrument-changed"):
+                self.ledger.identify(notice.instrument, notice.message)
         if cycles:
             self.filter.predict(seconds)
             self.ledger.advance(seconds)
@@ -104,6 +108,9 @@ class Loop(Assembly):
             for disturbance in self.reconciler.reconcile(frame.held):
                 estimator.disturb(disturbance.clock, disturbance.doubt)
             withheld = self.reconciler.withheld
+        if not self.ledger.settled:
+            for clock in self.ledger.take_recabled(self.reconciler.unread):
+                estimator.disown(clock, "a change of its wiring")
         estimator.step(frame, self.wiring.free_running(frame), withheld, cycles)
         if not estimator.quick:
             self.commander.ease_in(estimator.spanned - 1)

@@ -70,8 +70,7 @@ class Estimator:
         members, screen = self.members, self.screen
         phases = self._solution @ self._readings
         if not self.quick:
-            passed = (members.last_used == self._log.t) & members.verified & ~members.learning
-            phases = np.where(passed, self._measured, np.nan)
+            phases = np.where(members.confirmed, self._measured, np.nan)
         breaks = self._breaks + self._scale.redefinitions
         return Evidence(phases - self._jumps, breaks, screen.noise.factors, screen.sums.power)
 
@@ -88,7 +87,7 @@ class Estimator:
         kalman, sums = self._filter, self.screen.sums
         self._readings, self._innovations = readings, kalman.innovations(readings)
         irregular = self.links.watch(frame) or frame.absent or cycles > 1 or withheld
-        self.quick = self._settled and kalman.ready and not irregular
+        self.quick = self._settled and self._ledger.settled and kalman.ready and not irregular
         if self.quick:
             scores = kalman.gains.scoring.dot(self._innovations)
             quiet = sums.quiet(scores)
@@ -133,11 +132,11 @@ class Estimator:
         elif doubt > thresholds.SLIGHT_CHANGE * self._sigmas[clock]:
             self._filter.widen(clock, np.array([doubt, 0.0, 0.0]))
 
-    def disown(self, clock: int) -> None:
-        """Its actuator does not do what the ledger says, so nothing that was estimated of it holds."""
+    def disown(self, clock: int, cause: str = "a faulty actuator") -> None:
+        """Its actuator may not do what the ledger says, so nothing that was estimated of it holds."""
         self.screen.forget(clock)
         self.screen.verdicts.drop(clock)
-        self.members.relearn(clock, "a faulty actuator", frequency=True)
+        self.members.relearn(clock, cause, frequency=True)
         self.holdover.drop_dispute()
         self._review()
 
@@ -232,7 +231,11 @@ class Estimator:
         if used.sum() > 1:
             kalman.update(residuals, read.covariance, voters, used & ~voters)
         members.note_update(sifted.accepted, learnt)
-        self._ledger.note_checked(sifted.accepted)
+        if not self._ledger.settled:
+            # A reading clears a change of wiring only as well as it was predicted.
+            checked = sifted.accepted & (self._ledger.unchecked > 0)
+            self._ledger.add_doubt(np.sqrt(np.abs(covariance.diagonal())) * checked)
+            self._ledger.note_checked(sifted.accepted)
         self.spanned, self._news = self.holdover.end() + 1, np.zeros(len(voters))
         if not sifted.accepted.any():
             return kalman.conclude(full=False)

@@ -27,6 +27,8 @@ def learn(
     for clock in map(int, np.flatnonzero(clocks)):
         unknown, residual = thresholds.UNKNOWN_SIGMAS * np.sqrt(variances[clock]), residuals[clock]
         direction = np.array([1.0, 0.0, 0.0])
+        if ledger.unchecked[clock] and not ledger.measured[clock]:
+            ledger.lose(clock, "a step in its new readings may be the clock's or the actuator's")
         if not members.needs_phase[clock]:
             direction[FREQUENCY] = 1 / (t - members.last_used[clock])
             if estimator.model.masers[clock]:

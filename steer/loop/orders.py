@@ -67,11 +67,15 @@ def _clear(loop: Loop, name: Any) -> str:
         for clock in tripped:
             loop.guard.clear(clock)
         loop.effect.clear()
-        return "cleared the trip of " + ", ".join(loop.site.clocks[clock] for clock in tripped)
-    if name is not None and loop.ledger.doubt[asked[0]]:
+        done = "cleared the trip of " + ", ".join(loop.site.clocks[clock] for clock in tripped)
+    elif name is not None and loop.ledger.doubt[asked[0]]:
         loop.ledger.vouch(asked[0])
         return f"the unmeasured output of {name} is taken to be where its offset in status says"
-    return "no trip to clear"
+    else:
+        done = "no trip to clear"
+    if unknown := ", ".join(loop.site.clocks[each] for each in asked if np.isinf(loop.ledger.doubt[each])):
+        done += f"; the phase of {unknown} is still unknown: check the output, then `steer ctl clear CLOCK`"
+    return done
 
 
 def _offset(loop: Loop, offset: Any) -> str:

@@ -29,9 +29,8 @@ def check_gap(loop: Assembly, frame: Frame) -> tuple[int, float]:
     # A command that was on its way at the end has been in force for all but a moment of the gap.
     late = np.where(carried_out := loop.reconciler.carried_out(held), held - ledger.offsets, 0.0)
     booked = ~ledger.measured | carried_out | loop.reconciler.as_booked(held)
-    known = (
-        network.clocks & booked & ~loop.members.learning & ~loop.members.excluded & (ledger.unchecked == 0)
-    )
+    booked &= (ledger.unchecked == 0) & ~ledger.recabled
+    known = network.clocks & booked & ~loop.members.learning & ~loop.members.excluded
 
     def forecast(seconds: float) -> tuple[Array, Array, Array]:
         course, covariance = loop.filter.forecast(seconds)
@@ -41,7 +40,11 @@ def check_gap(loop: Assembly, frame: Frame) -> tuple[int, float]:
 
     waited = loop.downtime.waited - 1
     gap = loop.downtime.settle(forecast, known)
-    ledger.add_doubt(np.abs(ledger.offsets + late) * gap.doubt)
+    if np.isfinite(gap.doubt):
+        ledger.add_doubt(np.abs(ledger.offsets + late) * gap.doubt)
+    else:
+        for clock in map(int, np.flatnonzero(ledger.offsets + late)):
+            ledger.mark_unknown(clock, "its actuator ran on for a time that nothing can check")
     cycles = max(round(gap.seconds / interval) - waited, 1)
     loop.timeline.advance(cycles)
     return cycles, gap.seconds

@@ -41,6 +41,11 @@ class Members:
         return self.needs_phase | self.needs_frequency
 
     @property
+    def confirmed(self) -> Mask:
+        """The clocks whose reading in this cycle was as predicted."""
+        return np.asarray((self.last_used == self._log.t) & self.verified & ~self.learning)
+
+    @property
     def bridged(self) -> Mask:
         """The members in a brief gap."""
         return self.member & (self._spared | (self.missed > 0)) & (self.missed <= thresholds.BRIEF_GAP)

@@ -24,7 +24,7 @@ _LONGEST = 1e9
 class Gap:
     seconds: float
     doubt: float
-    """Its standard uncertainty."""
+    """Its standard uncertainty. Infinite if nothing checks it: a system clock can be wrong by any amount."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,19 +56,25 @@ class Downtime:
         self.claimed, self.waited = 0.0, 0
         said = f"the system clock gives {format_duration(claimed)} since the last cycle"
         if clocks.sum() < 2:
-            return self._doubt(Gap(claimed, claimed), f"{said}, which the readings cannot check")
+            return self._unchecked(claimed, f"{said}, which the readings cannot check")
         taken = self._fit(forecast, clocks, claimed)
         rivals = [self._search(forecast, clocks, start, shortest) for start in (shortest, claimed)]
         best = min(rivals, key=lambda fit: (not fit.sound, fit.cost))
         # A long gap allows the clocks to be anywhere, so it is also refuted by a far likelier short one.
         if taken.sound and taken.cost < best.cost + thresholds.GATE_SIGMAS**2:
-            seen = f"{said}, and the readings agree to {format_duration(taken.doubt)}"
-            if taken.doubt >= claimed:
-                seen = f"{said}; the clocks part too slowly to check that"
-            self._log.add("downtime", seen, "taking it", size=min(taken.doubt, claimed))
-            return Gap(claimed, min(taken.doubt, claimed))
-        if not best.sound:
-            return self._doubt(Gap(claimed, claimed), f"{said}; the readings fit neither that nor any other")
+            # The true gap may be longer, and the clocks would then have wandered further.
+            longer = self._fit(
+                forecast, clocks, min(claimed + thresholds.DOWNTIME_SIGMAS * taken.doubt, _LONGEST)
+            )
+            doubt = min(max(taken.doubt, longer.doubt), _LONGEST)
+            seen = f"{said}, and the readings agree to {format_duration(doubt)}"
+            if doubt >= claimed:
+                seen = f"{said}; the clocks part too slowly to check that to under {format_duration(doubt)}"
+            self._log.add("downtime", seen, "taking it", size=doubt)
+            return Gap(claimed, doubt)
+        # Any jump fits a gap that is long enough, but that gap is then no better known than it is long.
+        if not best.sound or abs(best.seconds - claimed) < thresholds.GATE_SIGMAS * best.doubt:
+            return self._unchecked(claimed, f"{said}; the readings neither fit that nor show another")
         seen = (
             f"{said}, but the readings give {format_duration(best.seconds)} ± {format_duration(best.doubt)}"
         )
@@ -84,11 +90,9 @@ class Downtime:
     def restore(self, saved: Saved) -> None:
         self.claimed, self.waited = saved["claimed"], saved["waited"]
 
-    def _doubt(self, gap: Gap, seen: str) -> Gap:
-        self._log.add(
-            "downtime-unchecked", seen, "taking it; unmeasured outputs are uncertain", size=gap.doubt
-        )
-        return gap
+    def _unchecked(self, claimed: float, seen: str) -> Gap:
+        self._log.add("downtime-unchecked", seen, "taking it; check the system clock", size=claimed)
+        return Gap(claimed, np.inf)
 
     def _search(self, forecast: Forecast, clocks: Mask, seconds: float, shortest: float) -> _Fit:
         for _ in range(_ROUNDS):

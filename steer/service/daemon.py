@@ -133,6 +133,8 @@ class Service:
             if (lost := (store.last_recorded or 0.0) - loop.log.t) > 0:
                 seen = f"the stored state is {format_duration(lost)} older than the history"
                 loop.log.add("state-behind", seen, "going on from it; check the orders and the scale")
+            if store.from_backup or lost > 0:
+                loop.ledger.lose_all("its actuator may have been steered since this state was stored")
             recalled = moment.recall(snapshot.values["request"])
             previous, self._rebooted = recalled.monotonic, recalled.claimed
             if recalled.set_back:
@@ -146,7 +148,8 @@ class Service:
         resources.enter_context(contextlib.closing(ControlServer(self._folder, self._answer)))
         unheard = {"failed": "the service stopped before it could carry out the order"}
         resources.callback(self._farewell.set_result, unheard)
-        origin = "with no stored state" if snapshot is None else "from the stored state"
+        origin = "from a backup" if store.from_backup else "from the stored state"
+        origin = origin if snapshot else "with no stored state"
         self._tell("started", f"{site.source}, {origin}", "observing only" if loop.observe else None)
 
     def _await_cycle(self) -> bool:

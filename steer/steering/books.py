@@ -32,13 +32,13 @@ class Books:
             instruments[each.actuator].options.resource if each.actuator in instruments else ""
             for each in clocks.values()
         ]
-        self._resources, self._columns = resources, columns
+        self.resources, self._columns = resources, columns
         self._shelved: dict[str, Row] = {}
 
     def save(self) -> Data:
         return self._columns | {
             "entries": self.entries,
-            "resource": self._resources,
+            "resource": self.resources,
             "shelved": self._shelved,
         }
 
@@ -52,7 +52,7 @@ class Books:
             rows[entry] = {key: values[place] for key, values in stored.items()}
         # The same instrument under a new name.
         left = {row.get("resource"): entry for entry, row in rows.items() if entry not in self.entries}
-        for place, (entry, resource) in enumerate(zip(self.entries, self._resources, strict=True)):
+        for place, (entry, resource) in enumerate(zip(self.entries, self.resources, strict=True)):
             if entry not in rows and resource and resource in left:
                 rows[entry] = rows.pop(left[resource])
             for key in self._columns.keys() & rows.get(entry, {}).keys():

@@ -178,10 +178,14 @@ class Reconciler:
         # Nothing shows when it happened: take the middle of the time in which it can have.
         half = (self._log.t - self._heard[clock]) / 2
         ledger.backdate(clock, value, half)
+        if 2 * half > (thresholds.BRIEF_GAP + 1) * self._interval:
+            ledger.lose(clock, "its actuator was changed, perhaps many times, while it was not being read")
+        elif not (value or self._observe):
+            ledger.lose(clock, "its actuator was reset")
         if ledger.measured[clock]:
             return [Disturbance(clock, abs(size) * half)]
         ledger.add_doubt((np.arange(len(self._heard)) == clock) * (doubt := abs(size) * half))
-        if doubt > self._sigmas[clock] and not self._observe:
+        if self._sigmas[clock] < doubt and np.isfinite(ledger.doubt[clock]) and not self._observe:
             seen = f"its output is not measured, and is now uncertain by {format_phase(ledger.doubt[clock])}"
             self._log.add("phase-unknown", seen, "compare it with another output", clock, doubt)
         return []

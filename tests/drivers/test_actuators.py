@@ -109,6 +109,12 @@ def test_hrog_can_be_known_by_its_loop_report():
     assert not wire.remaining
 
 
+def test_hrog_keeps_its_identity_when_the_levels_in_that_report_change():
+    reports = [f"PLL? Osc: {level}dBm Ref: 15.0dBm Lock: 0.3V PLL: -0.2V\r\n" for level in (12.0, 12.1, 12.2)]
+    stepper, _ = scripted("hrog", [("PLL?\r", report) for report in reports], identify="PLL?")
+    assert stepper.connect() == stepper.connect()
+
+
 @pytest.mark.parametrize("offset", [2.0001e-7, -1.0, math.nan, math.inf])
 def test_an_offset_beyond_the_range_is_not_sent(offset):
     stepper, _ = scripted("hrog", [openings.ID_HROG])

@@ -37,13 +37,13 @@ def test_the_readings_overrule_a_wrong_system_clock(hm1, down, claimed, blind):
     assert apart[0] < 3 * doubt + 5e-11 < 1e-9 and apart[2] < 5e-11
 
 
-def test_a_gap_that_the_clocks_cannot_measure_is_reported_as_uncertain():
+def test_a_gap_that_the_clocks_cannot_measure_leaves_an_unmeasured_output_unknown():
     bench = Bench(three(clocks={"hm1": BEFORE}, simulation=RATES)).run(1)
     bench.set_actuator(0, 1e-11).run(1, lambda frame: setattr(frame, "values", frame.values * np.nan))
     wrong = rebooted(bench, 120, 1120)
     assert "downtime-unchecked" in kinds(wrong.events)
     error, row = wrong.outputs[-1, 0] - wrong.outputs[-1, 2], wrong.status["clocks"]["hm1"]
-    assert 0.5 * row["uncertainty"] < abs(error) < row["uncertainty"]
+    assert abs(error) > 5e-9 and row["offset"] is None and "phase-unknown" in kinds(wrong.events, "hm1")
 
 
 def test_a_clock_that_jumped_during_a_true_downtime_is_blamed_and_not_the_system_clock():
@@ -53,3 +53,19 @@ def test_a_clock_that_jumped_during_a_true_downtime_is_blamed_and_not_the_system
     )
     assert "phase-jump" in kinds(bench.events, "hm2") and "system-clock" not in kinds(bench.events)
     assert abs(bench.outputs[-1, 0] - bench.outputs[-1, 2]) < 2e-11
+
+
+def test_the_doubt_is_not_capped_by_a_system_clock_that_is_behind():
+    bench = Bench(three(clocks={"hm1": BEFORE, "hm3": MASER})).run(400).order("offset", 1e-10).run(200)
+    wrong = rebooted(bench, 30, 1)
+    error, row = wrong.outputs[-1, 0] - wrong.outputs[-1, 2], wrong.status["clocks"]["hm1"]
+    assert "downtime" in kinds(wrong.events) and 2e-9 < abs(error) < 3 * row["uncertainty"]
+
+
+@pytest.mark.parametrize("jump", [1e-7, -1e-7])
+def test_an_estimate_that_says_nothing_does_not_overrule_the_system_clock(jump):
+    faults = [{"at": 650, "clock": "hm2", "kind": "phase-jump", "size": jump}]
+    bench = Bench(three(clocks={"hm1": BEFORE}, simulation={"faults": faults})).run(600)
+    after = rebooted(bench, 120, 120)
+    assert after.loop.log.t == 919 and "system-clock" not in kinds(after.events)
+    assert np.abs(after.outputs[-1] - bench.outputs[-1])[[0, 2]].max() < 2e-10

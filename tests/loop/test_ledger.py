@@ -47,7 +47,9 @@ def test_phase_that_a_stepper_held_before_the_first_start_shows_when_the_counter
     bench.bank._added[0] = 7e-8
     bench.run(400).recable([False, False, True]).restart(three(clocks={"hm1": BEFORE}))
     bench.run(1, lambda frame: setattr(frame, "values", frame.values + np.array([outlier, 0.0])))
-    assert_stayed(bench.run(200))
+    # The clock could as well have jumped, so it takes the operator to say that it did not.
+    assert bench.run(200).status["clocks"]["hm1"]["offset"] is None
+    assert_stayed(bench.order("clear", "hm1"))
     assert "phase-jump" not in kinds(bench.events) and "calibrated" in kinds(bench.events, "hm1")
     assert bench.status["clocks"]["hm1"]["correction"] == pytest.approx(bench.bank._added[0], abs=3e-11)
 
@@ -134,3 +136,26 @@ def test_an_outside_change_to_an_unmeasured_output_widens_its_uncertainty():
     error, row = bench.outputs[-1, 0] - bench.outputs[-1, 2], bench.status["clocks"]["hm1"]
     assert abs(error) == pytest.approx(4e-10, rel=0.05, abs=0)
     assert row["uncertainty"] == pytest.approx(5e-10, rel=0.01, abs=0)
+
+
+@pytest.mark.parametrize("silent", [0, 50])
+@pytest.mark.parametrize("cabled", ["now", "all along"])
+def test_a_new_stepper_that_holds_an_offset_leaves_the_scales_frequency_alone(cabled, silent):
+    bench = Bench(three())
+    bench.loop = Bench(three(clocks={"hm1": MASER})).loop
+    bench.set_actuator(0, 5e-13 * (cabled == "all along")).run(2000)
+    plain = bench.fork().run(1000)
+    bench.set_actuator(0, 5e-13).restart(three())
+    bench.run(silent, lambda frame: setattr(frame, "held", frame.held * [np.nan, 1, 1])).run(1000 - silent)
+    # A third of the offset would come to 170 ps.
+    assert abs(bench.outputs[-1, 2] - plain.outputs[-1, 2]) < 4e-11 and np.ptp(bench.outputs[-1]) < 2e-11
+    assert not FALSE_ALARMS & set(kinds(bench.events[1:]))
+
+
+def test_so_does_one_that_is_taken_out_of_the_cable():
+    bench = (
+        Bench(three(simulation={"initial": {"hm1": {"frequency": 8e-13}}})).run(2000).order("coast").run(2)
+    )
+    plain = bench.order("resume").fork().run(1000)
+    bench.set_actuator(0, 0.0).restart(three(clocks={"hm1": MASER})).run(1000)
+    assert abs(bench.outputs[-1, 2] - plain.outputs[-1, 2]) < 4e-11

@@ -138,8 +138,8 @@ def test_an_actuator_that_is_dropped_is_named_with_the_offset_that_it_keeps():
     assert (event.kind, event.clock, event.size) == ("released", "hm1", bench.offsets[-1, 2])
 
 
-def test_an_unmeasured_output_whose_actuator_reset_while_nothing_ran_is_reported_as_uncertain():
+def test_an_unmeasured_output_whose_actuator_reset_while_nothing_ran_is_reported_as_unknown():
     bench = Bench(site(clocks={"hm1": BASE["clocks"]["hm1"] | {"measured": "before-actuator"}})).run(300)
     bench.bank.apply(np.zeros(5), np.arange(5) == 2)
-    (event,) = [e for e in bench.skip(99).restart().run(1).events if e["kind"] == "phase-unknown"]
-    assert event["size"] == pytest.approx(abs(bench.offsets[299, 2]) * 50, abs=0)
+    assert kinds(bench.skip(99).restart().run(1).events, "hm1").count("phase-unknown") == 1
+    assert bench.status["clocks"]["hm1"]["offset"] is None

@@ -19,6 +19,7 @@ from tests.service.live import Live, completed, small_rack
 from tests.support import ROOT, invoke, kinds, read_table
 
 DATABASES = ("history.sqlite", "state.sqlite")
+COPIED = ["from-backup", *DATABASES, "status.json"]
 
 
 @pytest.fixture
@@ -65,7 +66,7 @@ def test_a_running_service_is_backed_up_and_steers_on_from_the_copy(live, monkey
 
     sizes = {name: len(content) for name, content in contents(copy).items()}
     assert json.loads(result.stdout) == {"folder": str(copy), "files": sizes}
-    assert sorted(sizes) == [*DATABASES, "status.json"]
+    assert sorted(sizes) == COPIED
     assert json.loads(invoke("status", "--state", copy, "--json").stdout)["mode"] == "stopped"
     assert len(exported_times(copy)) >= completed(before)
 
@@ -74,6 +75,26 @@ def test_a_running_service_is_backed_up_and_steers_on_from_the_copy(live, monkey
     assert status["mode"] == "steering" and np.ptp(live.truth[-5:], axis=1).max() < 2e-10
     happened = kinds(live.events())
     assert happened.count("founded") == 1 and not {"state-behind", "storage-fault"} & set(happened)
+
+
+def test_a_restored_backup_leaves_an_unmeasured_output_where_it_is_and_says_so(tmp_path, simulated_clock):
+    content = small_rack(simulation={"initial": {"a": {"phase": 9e-9}}})
+    content["clocks"]["a"]["measured"] = "before-actuator"
+    copy = tmp_path / "copy"
+    with Live(tmp_path, content) as live:
+        live.start("--observe", "--cycles", 20).finish()
+        assert invoke("backup", copy, "--state", live.state).exit_code == 0
+        live.start("--cycles", 70).finish()
+        live.state = copy
+        live.start("--observe", "--cycles", 1).finish()
+        assert not (copy / "from-backup").exists()
+        status = live.start().after(70)
+        # The correction was 6 ns.
+        assert np.ptp(live.truth[-5:], axis=1).max() < 1e-9
+    assert status["alarms"] == ["a: the phase of its unmeasured output is unknown"]
+    assert "since this state was stored" in next(
+        event["message"] for event in live.events() if event["kind"] == "phase-unknown"
+    )
 
 
 @pytest.mark.parametrize("lost", [None, "-shm"])
@@ -86,7 +107,7 @@ def test_a_killed_service_is_copied_with_its_journals_and_its_folder_is_untouche
     assert before["history.sqlite-wal"]
     assert invoke("backup", live.folder / "copy", "--state", live.state).exit_code == 0
     assert contents(live.state) == before
-    assert sorted(contents(live.folder / "copy")) == [*DATABASES, "status.json"]
+    assert sorted(contents(live.folder / "copy")) == COPIED
     assert len(exported_times(live.folder / "copy")) >= completed(status)
 
 
@@ -137,7 +158,7 @@ def test_any_format_is_copied_unchanged(stopped, version):
     before = contents(stopped)
     assert invoke("backup", stopped.with_name("copy"), "--state", stopped).exit_code == 0
     assert contents(stopped) == before
-    assert contents(stopped.with_name("copy")) == {name: before[name] for name in (*DATABASES, "status.json")}
+    assert contents(stopped.with_name("copy")) == {name: before.get(name, b"") for name in COPIED}
 
 
 def test_a_copy_that_a_starting_service_disturbs_is_made_again(stopped, monkeypatch):

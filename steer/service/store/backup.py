@@ -34,6 +34,7 @@ def back_up(folder: Path, target: Path) -> dict[str, int]:
             with _draft_of(target) as draft:
                 _copy(folder, draft)
                 _verify(draft, folder)
+                (draft / state.BACKUP_MARK).touch()
         except _DisturbedError as error:
             cause = error
         except sqlite3.Error as error:

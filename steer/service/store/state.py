@@ -12,6 +12,8 @@ from steer.loop.parts import Snapshot
 from steer.service.store import database
 
 FILE = "state.sqlite"
+BACKUP_MARK = "from-backup"
+"""An empty file, until a service has taken up the copy: the actuators may have been steered on since."""
 
 _SCHEMA = """
 CREATE TABLE snapshot (id INTEGER PRIMARY KEY CHECK (id = 1), header TEXT NOT NULL, arrays BLOB NOT NULL);

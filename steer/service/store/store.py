@@ -44,6 +44,7 @@ class Store:
             resources.enter_context(_locked(folder))
             version, self.snapshot = state.load(folder)
             """What the last run left, in today's format. The files keep theirs until the first `save`."""
+            self.from_backup = (folder / state.BACKUP_MARK).exists()
             self.last_recorded = history.last_time(folder)
             if self.snapshot and version == 1:
                 self.snapshot = migrate.from_format_1(self.snapshot, history.last_site(folder), site)
@@ -75,6 +76,11 @@ class Store:
         snapshot = capture(loop)
         snapshot.values.update(self.extra())
         saved = self._attempt(loop, state.FILE, lambda: self._state.save(snapshot))
+        if saved and self.from_backup:
+            # What follows from the mark is now in the state itself.
+            with contextlib.suppress(OSError):
+                (self.folder / state.BACKUP_MARK).unlink(missing_ok=True)
+                self.from_backup = False
         for event in loop.log.take():
             self._announce(event)
             self._events.append(event)

@@ -56,17 +56,19 @@ def test_a_long_gap_that_would_allow_anything_loses_to_a_far_likelier_short_one(
     assert event.kind == "system-clock" and gap.seconds == near(10)
 
 
-def test_clocks_that_part_too_slowly_leave_the_whole_gap_in_doubt():
+def test_clocks_that_part_too_slowly_leave_more_than_the_gap_in_doubt():
     gap, event = settle(50, rates=RATES * 1e-6)
-    assert gap == Gap(1000, 1000) and "too slowly" in event.message and event.size == 1000
+    assert gap == Gap(1000, near(DOUBT * 1e6)) and "too slowly" in event.message and event.size == gap.doubt
 
 
 @pytest.mark.parametrize(
     ("clocks", "score", "checked"), [("100", 0, False), ("111", 19, False), ("111", 18, True)]
 )
-def test_so_do_too_few_clocks_and_readings_that_fit_no_gap(clocks, score, checked):
+def test_too_few_clocks_and_readings_that_fit_no_gap_leave_it_unknown(clocks, score, checked):
     gap, event = settle(1000, clocks=clocks, jump=score * 1.5**0.5)
-    assert (event.kind, gap.doubt) == (("downtime", near(DOUBT)) if checked else ("downtime-unchecked", 1000))
+    assert (event.kind, gap.doubt) == (
+        ("downtime", near(DOUBT)) if checked else ("downtime-unchecked", np.inf)
+    )
 
 
 def test_after_a_reboot_nothing_is_sent_until_readings_have_measured_the_gap():
