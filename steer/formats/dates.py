@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from array import array
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -36,8 +37,7 @@ class DateReader:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._day_first: list[float] = []
-        self._month_first: list[float] = []
+        self._day_first, self._month_first = array("d"), array("d")
         self._ruled_out: dict[str, int] = {}
         self._doubt = ""
 

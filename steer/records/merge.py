@@ -45,6 +45,9 @@ def join_sheets(sheets: Sequence[Sheet], asked: Sequence[str] | None, notes: lis
     check_size(sheets[-1].path, len(times), len(clocks))
     files = np.repeat(np.arange(len(sheets)), [len(sheet.times) for sheet in sheets])
     order = np.argsort(times, kind="stable")
+    if len(sheets) == 1 and columns[0] == list(range(len(clocks))) and (np.diff(times) >= 0).all():
+        # The usual long record, which a copy would double in memory.
+        return Rows(sheets, tuple(clocks), sheets[0].times, sheets[0].phases, files, sheets[0].lines)
     places = np.split(np.argsort(order), np.flatnonzero(np.diff(files)) + 1)
     phases = np.full((len(times), len(clocks)), np.nan)
     for sheet, place, column in zip(sheets, places, columns, strict=True):

@@ -1,6 +1,7 @@
 """Tables: a time column, then a column of phases for each clock."""
 
 import itertools
+from array import array
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -44,11 +45,11 @@ def read_table(path: Path, lines: Lines, asked: Sequence[str] | None) -> Sheet:
     else:
         chosen = _asked_clocks(f"{path}:{header.line}", others, asked)
 
-    numbers: list[int] = []
-    parts = []
+    # These grow in place, where a list of blocks would be held twice over while it is joined.
+    numbers, values = array("q"), array("d")
     mark = None
     for block_lines, columns in itertools.chain([first], blocks):
-        numbers += block_lines
+        numbers.extend(block_lines)
         check_size(path, len(numbers), len(chosen))
         mark = mark or _decimal_mark(header, [columns[position] for position, _ in chosen.values()])
         time.add(columns, block_lines, mark)
@@ -57,16 +58,16 @@ def read_table(path: Path, lines: Lines, asked: Sequence[str] | None) -> Sheet:
             part[:, index] = cells.read_numbers(path, name, columns[position], block_lines, mark)
             # 1e9 is exact and 1e-9 is not, so dividing rounds only once.
             part[:, index] /= round(1 / seconds) if seconds < 1 else 1 / seconds
-        parts.append(part)
-    row_lines = np.array(numbers)
+        values.frombytes(part.tobytes())
+    row_lines, phases = np.array(numbers), np.frombuffer(values).reshape(len(numbers), len(chosen))
     times = time.seconds(row_lines, notes)
     if not (placed := np.isfinite(times)).all():
         notes.append(
             f"{path}:{row_lines[~placed][0]}: dropped {counted((~placed).sum(), 'row')} in a leap second"
         )
+        times, row_lines, phases = times[placed], row_lines[placed], phases[placed]
     offered = tuple(column.name for column in others.values() if column.name)
-    phases = np.concatenate(parts)[placed]
-    return Sheet(path, time.dated, times[placed], row_lines[placed], tuple(chosen), phases, offered, notes)
+    return Sheet(path, time.dated, times, row_lines, tuple(chosen), phases, offered, notes)
 
 
 def _decimal_mark(header: Header, columns: Sequence[Sequence[str]]) -> str | None:

@@ -61,7 +61,7 @@ def test_the_hat_of_three_clocks_is_the_three_cornered_one():
     a, b, c = terms = np.random.default_rng(1).standard_normal((3, 500)) * [[1], [2], [5]]
     ab, ac, bc = (np.mean(difference**2) for difference in (a - b, a - c, b - c))
     assumed, one = np.array([3.0, 1.0, 7.0]), np.ones(1, int)
-    squares, counts = pair_sums(terms.T, assumed)
+    squares, counts = pair_sums([terms.T], assumed)
     found, _ = Likelihood(Tally(1.0, one, one, squares[None], counts[None]), np.eye(3)).hat(0, assumed)
     np.testing.assert_allclose(found, np.array([ab + ac - bc, ab + bc - ac, ac + bc - ab]) / 2, rtol=1e-6)
 

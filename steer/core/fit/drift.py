@@ -7,7 +7,7 @@ import numpy as np
 from steer.core.arrays import Array, Indices, Mask
 from steer.core.fit.levels import READING
 from steer.core.fit.screen import Screened
-from steer.core.fit.terms import Cycles, centred, differences, spaced_epochs
+from steer.core.fit.terms import Cycles, Terms, centred, spaced_epochs
 from steer.core.states import FLICKER, FLICKER_DENSITY, WALK, WHITE
 
 SIGNIFICANT = 4.0
@@ -29,7 +29,7 @@ def find_drifts(cycles: Cycles, record: Screened, levels: Array, steady: Mask) -
     # A long lag is the most precise, but a clock with jumps has only short ones.
     for index in range(len(lags) - 1, -1, -3)[:3]:
         epochs = spaced_epochs(cycles, lag := lags[index], 2)
-        second = differences(record.phases, record.segments, epochs)
+        second = Terms(record.phases, record.segments, epochs)[:]
         second[:, np.isfinite(second).sum(axis=0) < _LEAST_TERMS] = np.nan
         present = np.isfinite(second)
         if (present.any(axis=0) & (steady | ~steady.any())).sum() == 0:

@@ -9,7 +9,7 @@ from steer.core.arrays import Array, Indices, Mask
 from steer.core.fit import drift
 from steer.core.fit.levels import Level, Noise, fit_noises
 from steer.core.fit.screen import Screened, rounding_variance, screen
-from steer.core.fit.terms import Cycles, differences, spaced_epochs
+from steer.core.fit.terms import Cycles, Terms, spaced_epochs
 from steer.core.fit.twins import find_twins
 from steer.core.states import FLICKER, RUN, WHITE
 
@@ -97,9 +97,7 @@ def _attempt(
     """The fit of the `kept` clocks, or those of them that stand in its way."""
     chosen = phases.take(kept, axis=1)
     readings = np.isfinite(chosen).sum(axis=0)
-    if unfit := _sparse(
-        np.isfinite(differences(chosen, None, spaced_epochs(cycles, 1, 3))).sum(axis=0), kept
-    ):
+    if unfit := _sparse(Terms(chosen, None, spaced_epochs(cycles, 1, 3)).present().sum(axis=0), kept):
         return unfit
     record = screen(cycles, chosen, interval)
     if (

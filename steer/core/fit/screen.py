@@ -11,7 +11,7 @@ import scipy.special
 from numpy.typing import NDArray
 
 from steer.core.arrays import Array, Indices, Mask
-from steer.core.fit.terms import Cycles, blocks, differences, pair_sums, spaced_epochs, stride_at
+from steer.core.fit.terms import Cycles, Terms, pair_sums, spaced_epochs, stride_at
 from steer.core.tally import Tally
 
 # Six standard deviations, where the deviation is well known.
@@ -58,13 +58,11 @@ def screen(cycles: Cycles, phases: Array, interval: float) -> Screened:
     sums, variances = [], [np.full(phases.shape[1], np.inf)]
     for lag in (2**power for power in range((int(cycles[-1] - cycles[0]) // 3).bit_length())):
         epochs = spaced_epochs(cycles, lag, 3)
-        terms = differences(phases, segments, epochs)
-        if not (present := np.isfinite(terms)).any():
+        terms = Terms(phases, segments, epochs)
+        if not (present := terms.present()).any():
             continue
         ceiling = variances[-1] * _STEEPEST_GROWTH ** np.log2(lag / lags[-1] if lags else 1)
-        faulty, variance = _find_faults(terms, lag, floor, ceiling)
-        # Only one lag's terms are held at a time, since they can be as large as the record.
-        del terms
+        faulty, variance = _find_faults(terms, present, lag, floor, ceiling)
         for clock in np.flatnonzero(faulty.any(axis=0)).tolist():
             if lag == 1:
                 phases[epochs[:, faulty[:, clock]], clock] = np.nan
@@ -72,10 +70,7 @@ def screen(cycles: Cycles, phases: Array, interval: float) -> Screened:
                 found = _cuts(epochs, faulty[:, clock], present[:, clock], len(cycles))
                 segments[:, clock] += found.cumsum(dtype=np.int32)
                 cuts[:, clock] |= found
-        terms = differences(phases, segments, epochs)
-        terms[faulty] = np.nan
-        sums.append(pair_sums(terms, variance))
-        del terms
+        sums.append(pair_sums((np.where(faulty[rows], np.nan, terms[rows]) for rows in terms.blocks), variance))
         lags.append(lag)
         variances.append(variance)
     squares, counts = np.swapaxes(sums, 0, 1)
@@ -90,12 +85,11 @@ def _long_gaps(cycles: Cycles, present: Mask) -> Mask:
     return np.diff(latest, prepend=cycles[0]) > longest
 
 
-def _find_faults(terms: Array, lag: int, floor: float, ceiling: Array) -> tuple[Mask, Array]:
+def _find_faults(terms: Terms, present: Mask, lag: int, floor: float, ceiling: Array) -> tuple[Mask, Array]:
     """The terms that are far out, and each clock's variance without them."""
-    present = np.isfinite(terms)
     freedom = _MEDIAN_EFFICIENCY * present.sum(axis=0) * stride_at(lag) / max(1.3 * lag, 2.4)
     gates = np.minimum(-scipy.special.stdtrit(np.maximum(freedom, 1), _FALSE_ALARM), _WIDEST_GATE)
-    sampled = np.zeros(len(terms), bool)
+    sampled = np.zeros(len(present), bool)
     for rows in map(np.flatnonzero, present.T):
         sampled[rows[:: len(rows) // _QUANTILE_SAMPLE + 1]] = True
     values = _less_median(terms[sampled])
@@ -110,7 +104,7 @@ def _find_faults(terms: Array, lag: int, floor: float, ceiling: Array) -> tuple[
         # A median of few terms can be far too low, but no noise makes third differences shrink with the lag.
         lowest = np.where(np.isfinite(ceiling), ceiling / (2 * _STEEPEST_GROWTH), 0.0)
         variances = np.maximum(np.fmin(np.where(np.isnan(own), variances, own), ceiling), lowest + floor)
-    faulty = [_sift(_less_median(terms[rows]), variances, gates) for rows in blocks(*terms.shape)]
+    faulty = [_sift(_less_median(terms[rows]), variances, gates) for rows in terms.blocks]
     return np.concatenate(faulty), variances
 
 

@@ -4,22 +4,19 @@ They are [term, clock], with NaN where a reading is missing or faulty. Each row 
 constant, the reference's.
 """
 
+from collections.abc import Iterable
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
-from steer.core.arrays import Array, Indices
+from steer.core.arrays import Array, Indices, Mask
 
 Cycles = NDArray[np.int64]
 
 # Terms that start more often than this within one lag add work but next to no confidence.
 _STARTS_PER_LAG = 8
 _BLOCK_CELLS = 100_000
-
-
-def blocks(rows: int, columns: int) -> list[slice]:
-    """So few rows at a time that working on them takes no memory to speak of."""
-    size = _BLOCK_CELLS // columns
-    return [slice(start, start + size) for start in range(0, rows, size)]
 
 
 def stride_at(lag: int) -> int:
@@ -34,19 +31,34 @@ def spaced_epochs(cycles: Cycles, lag: int, order: int) -> Indices:
     for point in range(order + 1):
         found[point] = np.minimum(np.searchsorted(cycles, starts + lag * point), len(cycles) - 1)
         whole &= cycles[found[point]] == starts + lag * point
-    return found[:, whole]
+    return found if whole.all() else found[:, whole]
 
 
-def differences(phases: Array, segments: NDArray[np.int32] | None, epochs: Indices) -> Array:
-    """Over `epochs`; NaN for one that spans two of a clock's `segments`."""
-    terms = np.empty((epochs.shape[1], phases.shape[1]))
-    for rows in blocks(*terms.shape):
-        values = np.diff(phases[epochs[:, rows]], len(epochs) - 1, axis=0)[0]
-        if segments is not None:
-            values[segments[epochs[0, rows]] != segments[epochs[-1, rows]]] = np.nan
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Over `epochs`. They are worked out when asked for, since together they are as large as the record."""
+
+    phases: Array
+    segments: NDArray[np.int32] | None
+    """No term spans two of a clock's."""
+    epochs: Indices
+
+    def __getitem__(self, rows: slice | Mask) -> Array:
+        epochs = self.epochs[:, rows]
+        values = np.diff(self.phases[epochs], len(epochs) - 1, axis=0)[0]
+        if self.segments is not None:
+            values[self.segments[epochs[0]] != self.segments[epochs[-1]]] = np.nan
         # A clock that is alone in its row shows only the reference.
-        terms[rows] = np.where(np.isfinite(values).sum(axis=1, keepdims=True) > 1, values, np.nan)
-    return terms
+        return np.where(np.isfinite(values).sum(axis=1, keepdims=True) > 1, values, np.nan)
+
+    @property
+    def blocks(self) -> list[slice]:
+        """So few rows at a time that working on them takes no memory to speak of. Never none."""
+        size = _BLOCK_CELLS // self.phases.shape[1]
+        return [slice(start, start + size) for start in range(0, max(self.epochs.shape[1], 1), size)]
+
+    def present(self) -> Mask:
+        return np.concatenate([np.isfinite(self[rows]) for rows in self.blocks])
 
 
 def centred(values: Array, weights: Array) -> Array:
@@ -57,11 +69,11 @@ def centred(values: Array, weights: Array) -> Array:
     return np.asarray((filled - mean[:, None]) * present)
 
 
-def pair_sums(terms: Array, variances: Array) -> tuple[Array, Array]:
+def pair_sums(blocks: Iterable[Array], variances: Array) -> tuple[Array, Array]:
     """One lag of a `Tally`: each pair's summed squares, and their counts. `variances` are rough."""
     counts, squares, products, own = np.zeros((4, len(variances), len(variances)))
-    for rows in blocks(*terms.shape):
-        present, values = np.isfinite(terms[rows]).astype(float), centred(terms[rows], 1 / variances)
+    for terms in blocks:
+        present, values = np.isfinite(terms).astype(float), centred(terms, 1 / variances)
         counts += present.T @ present
         squares += (values**2).T @ present
         products += values.T @ values
