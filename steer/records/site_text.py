@@ -19,6 +19,8 @@ _WIDTH = 100
 _PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 _YAML_WORDS = {"null", "true", "false", "yes", "no", "on", "off", "y", "n"}
 _POOR_FIT = 3.0
+# Some weeks of a typical maser bound its slow noises to within this factor.
+_NEAR_TYPICAL = 1000.0
 
 
 def site_text(fitted: FittedRecord, source: str) -> str:
@@ -100,13 +102,18 @@ def _clock(name: str, fit: ClockFit) -> Iterator[str]:
         reason += f" by {fit.drift * 86400:.2g} +/- {fit.drift_error * 86400:.2g} a day"
     yield f"  {_name(name)}:  # {'; '.join(remarks)}"
     yield f"    type: {(kind := 'maser' if fit.maser else 'caesium')}  # {reason}"
-    for index in (WHITE, WALK, RUN) if fit.maser else (WHITE, WALK):
-        yield f"    {NOISES[index]}: {_number(fit.levels[index])}  # {_confidence(fit.levels[index])}"
-    flicker, usual = fit.levels[FLICKER], typical.LEVELS[kind]["flicker"]
-    if flicker.uncertainty is None and usual < flicker.value:
-        yield f"    flicker: {usual:.2e}  # typical of a {kind}; the upper bound is {_number(flicker)}"
-    else:
-        yield f"    flicker: {_number(flicker)}  # {_confidence(flicker)}"
+    usual = typical.LEVELS[kind]
+    # A maser that is taken to be as bad as its bounds would hand the long term to the caesiums.
+    like_the_usual = fit.maser and all(
+        fit.levels[index].value < _NEAR_TYPICAL * usual[NOISES[index]] for index in (WALK, RUN)
+    )
+    for index in (WHITE, WALK, RUN, FLICKER) if fit.maser else (WHITE, WALK, FLICKER):
+        key, level = NOISES[index], fit.levels[index]
+        guess = index == FLICKER or (like_the_usual and index != WHITE)
+        if guess and level.uncertainty is None and usual[key] < level.value:
+            yield f"    {key}: {usual[key]:.2e}  # typical of a {kind}; the upper bound is {_number(level)}"
+        else:
+            yield f"    {key}: {_number(level)}  # {_confidence(level)}"
 
 
 def _number(level: Level) -> str:

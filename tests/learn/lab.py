@@ -25,7 +25,7 @@ TYPES_ONLY = {
 
 def fitted(phases):
     """The site file that `steer fit` writes for the first 120 days."""
-    record = Record(tuple(NAMES), HOUR, np.arange(120 * 24), phases[: 120 * 24], None, [])
+    record = Record(tuple(NAMES[: phases.shape[1]]), HOUR, np.arange(120 * 24), phases[: 120 * 24], None, [])
     return yaml.safe_load(site_text(fit_record(record, "lab"), "lab"))
 
 

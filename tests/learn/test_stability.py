@@ -29,6 +29,12 @@ def test_a_laboratorys_record_is_given_the_recommended_site():
         assert control == {"gamma": 0.1, "weights": "balanced", "horizon": "30d", "learn": True}
 
 
+def test_two_masers_whose_levels_are_only_bounded_still_give_a_scale_that_beats_them():
+    phases = Draw(2, 120 * 24, LEVELS[:, [0, 1, 3, 4, 5]]).phases
+    found = hadamard(np.column_stack([replayed(fitted(phases), phases).scale, phases]), FACTORS[:6])
+    assert (found[:, 0] < found[:, 1:].min(axis=1)).all()
+
+
 def test_healthy_clocks_raise_no_alarm_while_their_levels_are_learnt():
     run = replayed(TYPES_ONLY, with_courses(Draw(3, YEAR).phases))
     assert {event["kind"] for event in run.events} <= ROUTINE_KINDS

@@ -28,6 +28,7 @@ _LONG_GAP_SHARE, _LONG_GAP_CYCLES = 0.005, 16
 _ROUNDS = 3
 # Enough for a quantile to a percent; sorting more would take time out of step with the record.
 _QUANTILE_SAMPLE = 20_000
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,11 @@ def screen(cycles: Cycles, phases: Array, interval: float) -> Screened:
                 found = _cuts(epochs, faulty[:, clock], present[:, clock], len(cycles))
                 segments[:, clock] += found.cumsum(dtype=np.int32)
                 cuts[:, clock] |= found
-        sums.append(pair_sums((np.where(faulty[rows], np.nan, terms[rows]) for rows in terms.blocks), variance))
+        sums.append(pair_sums(terms.without(faulty), variance))
         lags.append(lag)
         variances.append(variance)
+        # Or they would still be held while those of the next lag are made.
+        del epochs, terms, present, faulty
     squares, counts = np.swapaxes(sums, 0, 1)
     tally = Tally(interval, np.array(lags), np.array([*map(stride_at, lags)]), squares, counts)
     return Screened(phases, segments, (cuts[1:] & ~cuts[:-1]).sum(axis=0), tally, np.array(variances[1:]))
@@ -89,9 +92,10 @@ def _find_faults(terms: Terms, present: Mask, lag: int, floor: float, ceiling: A
     """The terms that are far out, and each clock's variance without them."""
     freedom = _MEDIAN_EFFICIENCY * present.sum(axis=0) * stride_at(lag) / max(1.3 * lag, 2.4)
     gates = np.minimum(-scipy.special.stdtrit(np.maximum(freedom, 1), _FALSE_ALARM), _WIDEST_GATE)
-    sampled = np.zeros(len(present), bool)
-    for rows in map(np.flatnonzero, present.T):
-        sampled[rows[:: len(rows) // _QUANTILE_SAMPLE + 1]] = True
+    # Steps of the golden ratio fall in with no pattern of gaps, and give all clocks the same rows to sample.
+    ranks, sampled = np.arange(len(present)) * _GOLDEN % 1, np.zeros(len(present), bool)
+    for column in present.T:
+        sampled |= column & (ranks * column.sum() < _QUANTILE_SAMPLE)
     values = _less_median(terms[sampled])
     variances = np.maximum(np.fmin(_robust_variance(values), ceiling), floor)
     # The middle clock of a few is often the median itself, and so seems quieter than it can be shown to be.

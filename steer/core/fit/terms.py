@@ -4,7 +4,7 @@ They are [term, clock], with NaN where a reading is missing or faulty. Each row 
 constant, the reference's.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,6 +59,10 @@ class Terms:
 
     def present(self) -> Mask:
         return np.concatenate([np.isfinite(self[rows]) for rows in self.blocks])
+
+    def without(self, faulty: Mask) -> Iterator[Array]:
+        """A block at a time."""
+        return (np.where(faulty[rows], np.nan, self[rows]) for rows in self.blocks)
 
 
 def centred(values: Array, weights: Array) -> Array:
