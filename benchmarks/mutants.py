@@ -44,7 +44,7 @@ TESTS += ["core/test_*.py", "learn/test_learning.py", "service/test_store.py", "
 NEAREST = {
     "command": ("limiter", "trips"),
     "core": ("covariance", "consistency", "law", "saved", "weights"),
-    "cycle": ("learning", "timeline", "parts"),
+    "cycle": ("acquisition", "timeline", "parts"),
     "downtime": ("reboot",),
     "episodes": ("estimate", "stop"),
     "guard": ("effect",),

@@ -10,7 +10,7 @@ from steer.core.saved import Data, Saved
 from steer.core.states import DRIFT, PHASE
 from steer.events import EventLog
 from steer.learn.learner import Evidence
-from steer.loop import learning
+from steer.loop import acquisition
 from steer.loop.design import Design
 from steer.plugin.rack import Frame
 from steer.scale.inputs.origin import Origin
@@ -166,7 +166,7 @@ class Estimator:
     def _step_exactly(self, frame: Frame, withheld: Mask) -> None:
         """Lemma 1, on whatever part of the readings is sound."""
         kalman, members, scale = self._filter, self.members, self._scale
-        if learning.forget_stale(kalman, members):
+        if acquisition.forget_stale(kalman, members):
             self.holdover.drop_dispute()
         read = self.links.resolve(frame, self._innovations, self.importance())
         present, residuals = read.present & ~withheld, read.residuals
@@ -223,7 +223,7 @@ class Estimator:
             # Against the best voter: the worst could be poor enough to cost everyone their digits.
             variances = covariance.diagonal() + covariance.diagonal()[voters].min()
             self._breaks += learnt & members.needs_frequency
-            self._jumps += learning.learn(
+            self._jumps += acquisition.learn(
                 kalman, members, self._ledger, self._log.t, learnt, residuals, variances
             )
             residuals[learnt] = 0.0
@@ -247,7 +247,7 @@ class Estimator:
         if self.screen.noise.factors.max() > 1 or members.noisy.any():
             self._enforce(self.screen.follow_noise(sifted.accepted))
             members.set_noisy(self.screen.noise.still_noisy(members.noisy))
-        learning.admit(kalman, members, voters, self._design.weights)
+        acquisition.admit(kalman, members, voters, self._design.weights)
         self._review()
         kalman.conclude(full=self._settled and self.spanned == 1 and bool((voters & sifted.accepted).all()))
         if kalman.mode is Mode.STEADY and not self._was_steady:

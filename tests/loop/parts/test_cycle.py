@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from steer.loop import learning
+from steer.loop import acquisition
 from steer.loop.timeline import Timeline
 from steer.plugin.rack import Frame, Notice
 from steer.thresholds import CONFIRMATIONS, NEW_DRIFT, STALE_SIGMAS
@@ -152,7 +152,7 @@ def test_among_unconnected_groups_members_count_by_weight_and_outweigh_any_other
 def test_a_worthless_prediction_is_dropped(share):
     loop = founded()
     loop.filter.widen(0, row(share * STALE_SIGMAS * loop.design.steady.sigmas[0], 0, 0))
-    assert learning.forget_stale(loop.filter, loop.members) == (share > 1)
+    assert acquisition.forget_stale(loop.filter, loop.members) == (share > 1)
     assert loop.members.needs_frequency.tolist() == [share > 1, False, False]
 
 
@@ -163,7 +163,7 @@ def test_probation_ends_only_for_a_clock_of_known_frequency_and_plausible_drift(
     loop.members.note_learnt(0), loop.members.note_learnt(0)
     loop.members.note_update(mask("111"), mask("000"))
     loop.filter.widen(0, row(0, doubt, 0))
-    learning.admit(loop.filter, loop.members, mask("011"), np.full(3, 1 / 3))
+    acquisition.admit(loop.filter, loop.members, mask("011"), np.full(3, 1 / 3))
     assert told(loop.log) == ["admitted hm1"] * admitted
 
 

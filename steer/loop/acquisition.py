@@ -1,4 +1,4 @@
-"""Learning a clock from nothing, forgetting one, and judging when it is known well enough."""
+"""Acquiring a clock from nothing, forgetting one, and judging when it is known well enough."""
 
 import numpy as np
 
