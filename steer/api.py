@@ -1,7 +1,7 @@
 """The Python API: what `steer design` and `steer dry-run` do, as functions. Import it from `steer`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +43,8 @@ class Result:
     free: Array
     """Each clock as it would have run without steering."""
     events: list[dict[str, Any]]
+    utc: dict[str, Array] = field(default_factory=dict)
+    """The columns that a utc section adds, by their names."""
 
 
 def design(site: Site) -> dict[str, Any]:
@@ -57,7 +59,9 @@ def dry_run(site: Site, duration: float | None = None, seed: int | None = None) 
 
 def replay(site: Site, files: Sequence[str | Path]) -> Result:
     """Run the loop on the clock records in `files`."""
-    return _collect(recorded_run(site, read_records([*map(Path, files)], site.clocks, site.file.interval)))
+    return _collect(
+        recorded_run(site, read_records([*map(Path, files)], site.recorded_clocks, site.file.interval))
+    )
 
 
 class _Memory:
@@ -76,5 +80,13 @@ def _collect(run: Run) -> Result:
     run.feed([memory := _Memory()])
     rows = Rows.join(memory.rows)
     return Result(
-        tuple(run.clocks), rows.t, rows.scale, rows.phase, rows.offset, rows.weight, rows.free, memory.events
+        tuple(run.clocks),
+        rows.t,
+        rows.scale,
+        rows.phase,
+        rows.offset,
+        rows.weight,
+        rows.free,
+        memory.events,
+        rows.extras,
     )

@@ -10,7 +10,7 @@ ROUTINE_KINDS = frozenset(
         "started", "stopped", "reloaded", "founded", "aligned", "steady", "joining", "admitted", "agreement",
         "readings-back", "link-back", "recovered", "adopted", "reconciled", "unsaturated", "operator",
         "identified", "instrument-back", "storage-back", "followed", "calibrated", "downtime",
-        "parked", "realigned", "learnt",
+        "parked", "realigned", "learnt", "utc-values", "utc-revised", "utc-back",
     }
 )  # fmt: skip
 

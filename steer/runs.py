@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from steer.couriers import Hindcast, Rehearsal
 from steer.errors import InputError
 from steer.events import Event
 from steer.loop.cycle import Loop
@@ -21,7 +22,10 @@ from steer.results.rows import Rows, Sink
 from steer.results.run import Ending, Run
 from steer.results.summary import summarise
 from steer.results.tables import Tables
+from steer.site.load import require_own_clocks
 from steer.site.resolved import Site
+from steer.utc.follower import utc_columns
+from steer.utc.news import Courier, no_news
 
 DEFAULT_CYCLES = 100_000
 
@@ -41,14 +45,25 @@ def simulated_run(site: Site, duration: float | None = None, seed: int | None = 
         raise InputError(f"the duration, {duration:g} s, is shorter than the site's interval, {interval:g} s")
     scenario = site.scenario(seed)
     heading = {"site": site.name, "command": "dry-run", "reference": "ideal time", "seed": scenario.seed}
-    return _looped(site, heading, cycles, False, "simulated", scenario, cycles)
+    require_own_clocks(site)
+
+    def set_up() -> tuple[Rack, Courier]:
+        bank = _rack("simulated", site.layout, scenario, cycles)
+        return bank, Rehearsal(site, scenario.seed, bank) if site.sources else no_news
+
+    return _looped(site, heading, cycles, bool(site.sources), set_up)
 
 
 def recorded_run(site: Site, record: Record) -> Run:
+    """The record's columns are `site.recorded_clocks`."""
     heading = {"site": site.name, "command": "replay", "reference": "the record's reference"}
-    source = record.cycles, record.phases, record.start_mjd
-    cycles, dated = int(record.cycles[-1]) + 1, record.start_mjd is not None
-    return _looped(site.in_software(), heading, cycles, dated, "record", *source)
+    site, phases = site.in_software(), record.phases[:, : len(site.clocks)]
+    courier = Hindcast(site, record) if site.sources else no_news
+
+    def set_up() -> tuple[Rack, Courier]:
+        return _rack("record", site.layout, record.cycles, phases, record.start_mjd), courier
+
+    return _looped(site, heading, int(record.cycles[-1]) + 1, record.start_mjd is not None, set_up)
 
 
 def write_results(run: Run, output: Output, progress: Callable[[int], None] | None = None) -> dict[str, Any]:
@@ -66,19 +81,26 @@ def write_results(run: Run, output: Output, progress: Callable[[int], None] | No
     return summary
 
 
-def _looped(site: Site, heading: dict[str, Any], cycles: int, dated: bool, driver: str, *source: Any) -> Run:
+def _rack(driver: str, *arguments: Any) -> Rack:
+    factory: Callable[..., Any] = discover().get(driver)
+    rack: Rack = factory(*arguments)
+    return rack
+
+
+def _looped(
+    site: Site, heading: dict[str, Any], cycles: int, dated: bool, set_up: Callable[[], tuple[Rack, Courier]]
+) -> Run:
     design = Design(site)
 
     def feed(sinks: Sequence[Sink]) -> Ending:
-        factory: Callable[..., Any] = discover().get(driver)
-        rack: Rack = factory(site.layout, *source)
-        loop = Loop(design)
+        (rack, courier), loop = set_up(), Loop(design)
         recorder = RowRecorder(loop, sinks)
-        loop.run(rack, recorder)
+        loop.run(rack, recorder, courier)
         recorder.flush()
-        return Ending({"moves": loop.scale.account.describe(), "noise": loop.describe_noise()}, loop.design)
+        summary = {"moves": loop.scale.account.describe(), "noise": loop.describe_noise()}
+        return Ending(summary | {"utc": loop.describe_utc(recorder.mjd)}, loop.design)
 
-    return Run(heading, site.clocks, site.file.interval, cycles, feed, dated)
+    return Run(heading, site.clocks, site.file.interval, cycles, feed, dated, extras=utc_columns(site))
 
 
 @dataclass

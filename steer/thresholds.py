@@ -166,3 +166,40 @@ EFFECT_SUSPECT, EFFECT_SURE = 4.0, 6.0
 """How many times worse a sound actuator must fit than a faulty one, for a warning and for a trip."""
 EFFECT_FITS, EFFECT_FAR = 3.0, 10.0
 """In sigmas: a fault must fit this well, and a dead output be this far off, since a locked one is still."""
+
+# --- Following UTC
+
+UTC_MEMORY, VALUES_PER_OCTAVE = 1024.0, 16
+"""Days for which values are kept, and how many for each doubling of their age. More predict no better."""
+PRIOR_FREQUENCY, PRIOR_DRIFT, PRIOR_GATE = 1e-12, 3e-20, 3.0
+"""Of a free scale against UTC: a caesium's accuracy and a young maser's drift, until sigmas refute them."""
+USUAL_DRIFT = 3e-21
+"""By which two masers differ. A step in the scale's drift that is less well known is mostly noise."""
+UTC_GATE = 5.0
+"""Sigmas. Daily values pass it by chance once in millennia, and a wrong one under it costs little."""
+SOURCE_STEP_COST, SCALE_STEP_COST = 3.0, 11.0
+"""In chi-squared, on top of the gate. Of explanations that fit alike, the one that steers least wins."""
+CONFIRMING_VALUES = 3
+"""Wild values come in pairs too, but three that agree are a step."""
+OVERSIGHT = 60.0
+"""Days after a better source's last value for which it may still be expected to confirm a step."""
+MOST_DEPARTURES = 25
+"""Found in one search. With more than that, or than a quarter of the values, the noise is understated."""
+UNCHECKED = 10.0
+"""A value that the others predict this many times worse than is usual could be wild unnoticed."""
+FEWEST_TO_JUDGE_NOISE, NOISE_GATE, QUIETEST = 12, 3.5, 0.1
+"""The noise in force stays until so many values refute it by so many sigmas. Its variance may fall so far."""
+LONGEST_UNSEEN = 60 * 86400.0
+"""Seconds. Values from so long before the trail began still give a start: two issues of Circular T."""
+PAST_STEERING, UNKNOWN_SLOPE = 3e-15, 1e-9
+"""By which a clock's frequency may then have differed: if the scale goes on from it, and if not."""
+GRACE, LONGEST_SILENCE = 2.0, 45.0
+"""Days by which a publication may be late, at the least; and for which a new source may give nothing."""
+EASINGS_PER_SETTLE = 16
+"""A new estimate is eased in so much quicker than `settle`, which spares the stability at one day."""
+USABLE_OFFSET = 0.9
+"""Of `max_offset`. The rest is left for holding the output to the scale."""
+FAR_FROM_UTC = 1e-7
+"""Seconds: the goal that the CCDS set in 1993."""
+IMPLAUSIBLE_OFFSET = 1e-12
+"""86 ns a day. No sound scale is so far from UTC's frequency, so an exponent is probably wrong."""

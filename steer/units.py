@@ -45,6 +45,11 @@ def format_phase(seconds: float | None) -> str:
     return f"{seconds / size:.3g} {unit}" if seconds else "0 s"
 
 
+def format_rate(frequency: float | None) -> str:
+    """A fractional frequency, as the phase that it adds."""
+    return "-" if frequency is None else f"{frequency * 86400e9 + 0:+.3g} ns a day"
+
+
 def format_number(value: float | None, form: str = ".2e") -> str:
     return "-" if value is None else format(value, form)
 

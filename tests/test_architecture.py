@@ -8,8 +8,8 @@ from tests.support import ROOT
 # Each may import only those before it.
 LAYERS = [
     "thresholds", "core", "errors", "units", "wording", "text", "plugin", "formats", "sources", "site",
-    "events", "scale", "screen", "steering", "learn", "utc", "loop", "records", "results", "report", "runs",
-    "api", "emulate", "service", "cli", "__main__", "__init__",
+    "events", "scale", "screen", "steering", "learn", "utc", "loop", "records", "results", "report",
+    "couriers", "runs", "api", "emulate", "service", "cli", "__main__", "__init__",
 ]  # fmt: skip
 PURE = {
     "collections",
@@ -83,7 +83,7 @@ def test_the_screen_knows_neither_the_scale_nor_the_filter():
 
 def test_no_part_writes_another_parts_fields():
     """Each writes to `self.field`, or to a local array, but never through an object that it was given."""
-    for layer in ("scale", "screen", "steering", "learn", "loop"):
+    for layer in ("scale", "screen", "steering", "learn", "utc", "loop"):
         for path in (ROOT / "steer" / layer).rglob("*.py"):
             for node in ast.walk(ast.parse(path.read_text())):
                 if isinstance(getattr(node, "ctx", None), ast.Store):
@@ -94,12 +94,12 @@ def test_no_part_writes_another_parts_fields():
 
 
 def test_the_loop_does_no_io_and_calls_no_blas_by_hand():
-    layers = ("core", "scale", "screen", "steering", "learn", "loop")
+    layers = ("core", "scale", "screen", "steering", "learn", "utc", "loop")
     used = {
         tuple(name)
         for layer in layers
         for path in (ROOT / "steer" / layer).rglob("*.py")
         for name in imports(path)
     }
-    assert {name[0] for name in used} <= PURE | {"copy", "json"}
+    assert {name[0] for name in used} <= PURE | {"copy", "heapq", "json", "zlib"}
     assert not [name for name in used if "blas" in name]

@@ -20,7 +20,7 @@ def command(site_path: Path, files: tuple[Path, ...], weights: str | None, **out
     Each FILE is a RINEX clock file or a table.
     """
     site = open_site(site_path, weights)
-    record = read_records(files, site.clocks, site.file.interval)
+    record = read_records(files, site.recorded_clocks, site.file.interval)
     for note in record.notes:
         click.echo(f"steer: note: {note}", err=True)
     carry_out(recorded_run(site, record), **output)

@@ -38,6 +38,7 @@ class SteadyState:
     closed_loop: Array
     residual: float
     """Of the Riccati equation, relative to the solution."""
+    step_variances: Array
 
     @property
     def differences(self) -> Array:
@@ -47,7 +48,9 @@ class SteadyState:
 
     @cached_property
     def precision(self) -> Array:
-        """The inverse covariance of the innovations, in per-clock form."""
+        """The inverse covariance of the innovations, in per-clock form. Of a lone clock, of its noise."""
+        if not len(self.others):
+            return np.diag(1 / self.step_variances)
         return np.asarray(self.differences.T @ np.linalg.solve(self.innovation_covariance, self.differences))
 
     @cached_property
@@ -129,6 +132,7 @@ def steady_state(model: Model) -> SteadyState:
         innovation_covariance=innovation * np.outer(phase_unit, phase_unit),
         closed_loop=closed_loop,
         residual=residual,
+        step_variances=model.step_variances,
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,3 +60,11 @@ class Saved:
         for key, array in arrays.items():
             if key in self.data:
                 array[..., match.here] = np.asarray(self.data[key], dtype=array.dtype)[..., match.there]
+
+
+class Part(Protocol):
+    def save(self) -> Data:
+        """The arrays may be the part's own: store or restore them before its next cycle."""
+
+    def restore(self, saved: Saved) -> None:
+        """Into a new part, which judges for itself what still holds under its site."""

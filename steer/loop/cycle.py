@@ -12,6 +12,7 @@ from steer.loop.parts import capture, restore
 from steer.loop.reboot import check_gap
 from steer.plugin.rack import Frame, Rack
 from steer.scale.account import Cause
+from steer.utc.news import NO_NEWS, Courier, News, no_news
 
 
 class Recorder(Protocol):
@@ -23,12 +24,14 @@ class Recorder(Protocol):
 
 
 class Loop(Assembly):
-    def run(self, rack: Rack, recorder: Recorder) -> None:
+    def run(self, rack: Rack, recorder: Recorder, courier: Courier = no_news) -> None:
         while (frame := rack.read()) is not None:
             self.study()
-            self.step(frame, rack, recorder)
+            self.step(frame, rack, recorder, courier(frame))
 
-    def step(self, frame: Frame, rack: Rack, recorder: Recorder) -> None:
+    def step(self, frame: Frame, rack: Rack, recorder: Recorder, news: News = NO_NEWS) -> None:
+        for follower in self.followers:
+            follower.receive(news)
         if cycles := self._advance(frame):
             self._estimate(frame, cycles)
             for learner in self.learners:
@@ -36,6 +39,7 @@ class Loop(Assembly):
             self._move_scale()
             if not self.ledger.settled:
                 self.ledger.reckon(self.filter.phases, self.members.confirmed)
+            self._follow_utc(frame, news)
             course, still = self.filter.course, self.still()
             commands = self.commander.decide(course, still, frame.latency, pull=self.estimator.defined)
             self.guard.check_saturation(course, self.commander.wanted)
@@ -88,7 +92,7 @@ class Loop(Assembly):
     def _advance(self, frame: Frame) -> int:
         """Bring every part to the frame's epoch. Returns the cycles that took, or zero if that is unknown."""
         cycles, seconds = frame.elapsed, frame.elapsed * self.site.file.interval
-        if frame.claimed or self.downtime.claimed:
+        if (frame.claimed or self.downtime.claimed) and not self.site.solo:
             cycles, seconds = check_gap(self, frame)
         else:
             self.timeline.advance(cycles)
@@ -136,3 +140,18 @@ class Loop(Assembly):
         for source in self.inputs:
             if source.active:
                 self.scale.move(source.propose(self.estimator.view(self.steering)))
+
+    def _follow_utc(self, frame: Frame, news: News) -> None:
+        for follower in self.followers:
+            if frame.mjd is not None:
+                follower.follow(frame.mjd, self._against_scale(frame, news.outsiders))
+            if follower.active:
+                self.scale.move(follower.propose(self.estimator.view(self.steering)))
+
+    def _against_scale(self, frame: Frame, recorded: dict[str, float]) -> dict[str, float]:
+        """Other clocks of a record. Each voter, less its estimate, is a reading of the scale."""
+        if not recorded or frame.truth is None or not (self.estimator.defined and self.estimator.spanned):
+            return {}
+        voters = self.scale.votes > 0
+        scale = float(self.scale.votes[voters] @ (frame.truth - self.filter.phases)[voters])
+        return {name: phase - scale for name, phase in recorded.items()}

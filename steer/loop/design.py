@@ -16,6 +16,7 @@ from steer.core.response import CommonInput, Response
 from steer.core.weights import Weighting, capped, long_weights, short_weights, weights_at
 from steer.errors import InputError
 from steer.site.resolved import Site
+from steer.utc.free import levels_of
 
 
 class Design:
@@ -33,7 +34,7 @@ class Design:
         self._cap = site.file.control.max_weight or 1.0
         self.weighting = Weighting(self._mode_shares(), short_weights(self.model.levels), self._cap)
         self.weights = self.weighting.among(np.ones(self.model.size, bool))
-        self.balanced = site.file.control.weights == "balanced"
+        self.balanced = site.file.control.weights == "balanced" and not site.solo
         self.taus = self.model.interval * np.array(stability.design_factors(self.model.interval), dtype=float)
 
     @cached_property
@@ -41,6 +42,13 @@ class Design:
         weights = capped(short_weights(self.model.levels), self._cap)
         response, horizon = Response(self.model, self.steady, weights), self.site.horizon
         return balance_to(response, horizon) if horizon else balance_for_ever(response)
+
+    @cached_property
+    def scale_levels(self) -> Array:
+        """Those of one clock that would be like the scale."""
+        if self.balanced:
+            return levels_of(self.taus, self.balance.deviation)
+        return np.asarray(np.sqrt(self.model.levels**2 @ self.weights**2))
 
     def on(self, site: Site) -> "Design":
         """The same, for a site that differs only in its instruments."""

@@ -38,6 +38,6 @@ def prepare(site: Site, study: Study) -> Lesson | Failure:
 
 def design_after(site: Site, snapshot: Snapshot) -> Design:
     """For a loop that is to be restored from `snapshot`, with the levels that it had learnt."""
-    if site.file.control.learn and (saved := snapshot.part("learner")):
+    if site.learns and (saved := snapshot.part("learner")):
         return Design(site, learnt_model(site.model, saved, *matches(site, snapshot)))
     return Design(site)

@@ -10,20 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from steer.core.model import Model
-from steer.core.saved import Data, Match, Saved
+from steer.core.saved import Data, Match, Part, Saved
 from steer.core.stability import hadamard_shapes
 from steer.events import EventLog
 from steer.loop import renaming
 from steer.site.resolved import Site
 from steer.thresholds import ALIKE_VARIANCES, SUM_WINDOWS
-
-
-class Part(Protocol):
-    def save(self) -> Data:
-        """The arrays may be the part's own: store or restore them before its next cycle."""
-
-    def restore(self, saved: Saved) -> None:
-        """Into a new part, which judges for itself what still holds under its site."""
 
 
 class Whole(Protocol):

@@ -8,6 +8,7 @@ from steer.core.arrays import Array, Mask
 from steer.loop.cycle import Loop
 from steer.plugin import Frame
 from steer.results.rows import Rows, Sink
+from steer.utc.follower import utc_columns
 
 # Rows are worked out a block at a time, which costs a cycle next to nothing.
 _BLOCK_VALUES = 40_000
@@ -23,6 +24,9 @@ class RowRecorder:
         self._slots = list(zip(self._truths, self._estimates, self._ledgers, strict=True))
         self._marks: list[tuple[float, float | None, bool, Array]] = []
         self._nobody = np.zeros(size)
+        self._utc: list[list[float]] = []
+        self.mjd: float | None = None
+        """Of the last row that was given out."""
 
     def intend(self, loop: Loop, frame: Frame, commands: Array, send: Mask) -> bool:
         return True
@@ -35,6 +39,8 @@ class RowRecorder:
         ledger[...] = loop.ledger.course
         weights = loop.scale.votes if estimator.defined else self._nobody
         marks.append((loop.log.t, frame.mjd, estimator.steady, weights))
+        for follower in loop.followers:
+            self._utc.append(follower.row())
         if loop.log.pending:
             events = loop.log.take()
             for sink in self._sinks:
@@ -46,7 +52,8 @@ class RowRecorder:
         if not (count := len(self._marks)):
             return
         times, dates, steady, weights = zip(*self._marks, strict=True)
-        self._marks = []
+        extras = dict(zip(utc_columns(self._loop.site), np.array(self._utc).T, strict=True))
+        self._marks, self._utc, self.mjd = [], [], dates[-1]
         corrections, offsets, _ = self._ledgers[:count].transpose(1, 0, 2)
         free = self._truths[:count] - self._loop.site.layout.measured_after * corrections
         weight = np.array(weights)
@@ -57,6 +64,8 @@ class RowRecorder:
         scale = (weight * np.where(known, readings, 0.0)).sum(axis=1) / np.where(share > 0, share, np.nan)
         mjd = np.full(count, np.nan) if dates[0] is None else np.array(dates)
         phase = free + corrections
-        rows = Rows(np.array(times), mjd, np.array(steady), scale, free, phase, offsets.copy(), weight)
+        rows = Rows(
+            np.array(times), mjd, np.array(steady), scale, free, phase, offsets.copy(), weight, extras
+        )
         for sink in self._sinks:
             sink.add_rows(rows)

@@ -12,6 +12,7 @@ from steer.events import Event
 from steer.results.folder import CYCLES, EVENTS, FREE_RUNNING, MOVED, Folder
 from steer.results.rows import MOVES, Rows
 from steer.results.run import Run
+from steer.utc.follower import ADVICE, COLUMNS
 
 
 class Tables:
@@ -21,7 +22,8 @@ class Tables:
         self._every, self._dated, self._seen = every, dated, 0
         self._cycles, self._events = folder.open(CYCLES), folder.open(EVENTS)
         columns = [f"{name}.{part}" for name in clocks for part in ("phase", "offset", "weight")]
-        write_header(self._cycles, ["t", *["mjd"] * dated, "scale", *columns])
+        self._utc = [name for name in (*COLUMNS, ADVICE) if name in run.extras]
+        write_header(self._cycles, ["t", *["mjd"] * dated, "scale", *columns, *self._utc])
         self._free = folder.open(FREE_RUNNING) if free else None
         if self._free:
             write_header(self._free, ["t", *clocks])
@@ -36,7 +38,14 @@ class Tables:
         if not len(kept):
             return
         clocks = np.stack([kept.phase, kept.offset, kept.weight], axis=2).reshape(len(kept), -1)
-        write_numbers(self._cycles, np.column_stack([kept.t, *[kept.mjd] * self._dated, kept.scale, clocks]))
+        columns = [
+            kept.t,
+            *[kept.mjd] * self._dated,
+            kept.scale,
+            clocks,
+            *(kept.extras[name] for name in self._utc),
+        ]
+        write_numbers(self._cycles, np.column_stack(columns))
         if self._free:
             write_numbers(self._free, np.column_stack([kept.t, kept.free]))
         if self._causes:

@@ -23,10 +23,12 @@ class Cause(IntEnum):
     """The operator's."""
     REPAIR = 5
     """Giving back what a fault dragged in."""
+    UTC = 6
+    """The correction that follows UTC."""
 
 
 CAUSES = tuple(cause.name.lower() for cause in Cause)
-COMMANDED = (Cause.OFFSET,)
+COMMANDED = (Cause.OFFSET, Cause.UTC)
 """These put a frequency on top of whatever the clocks make the scale."""
 
 

@@ -73,7 +73,7 @@ def hardware_problems(site: Site) -> Iterator[Problem]:
     """What a site lacks for a live run."""
     if not site.instruments:
         yield ("instruments",), "is required to work with hardware"
-    elif site.file.measurements is None:
+    elif site.file.measurements is None and not site.solo:
         yield ("measurements",), "is required to work with hardware: say which instrument reads each pair"
     else:
         for position, each in enumerate(site.measurements):

@@ -43,6 +43,21 @@ def build_site(document: Document, weights: Weights | None = None) -> Site:
 def require_hardware(site: Site) -> Site:
     if problems := list(hardware_problems(site)):
         raise _refusal(site.document, problems)
+    return require_own_clocks(site)
+
+
+def require_own_clocks(site: Site) -> Site:
+    """Only in a replay may a source compare a clock that is not in the site."""
+    problems: list[Problem] = [
+        (
+            ("utc", "sources", number, "clock"),
+            f"no clock is named {each.clock!r}{suggest(each.clock, site.clocks)}",
+        )
+        for number, each in enumerate(site.sources)
+        if each.clock not in site.clocks
+    ]
+    if problems:
+        raise _refusal(site.document, problems)
     return site
 
 

@@ -44,6 +44,21 @@ class Site:
     def clocks(self) -> tuple[str, ...]:
         return tuple(self.file.clocks)
 
+    @property
+    def recorded_clocks(self) -> tuple[str, ...]:
+        """What a replay reads: the site's clocks, then any others that its sources compare with UTC."""
+        return tuple(dict.fromkeys([*self.clocks, *(source.clock for source in self.sources)]))
+
+    @property
+    def solo(self) -> bool:
+        """It has one clock, which is compared only with UTC."""
+        return len(self.clocks) == 1
+
+    @property
+    def learns(self) -> bool:
+        """From its readings. The noise of a lone clock shows only in its comparisons with UTC."""
+        return self.file.control.learn and not self.solo
+
     @cached_property
     def measurements(self) -> list[Measurement]:
         return measurements_of(self.file)
@@ -112,7 +127,8 @@ class Site:
             ),
             levels=self.levels[:FLICKER],
             actuated=actuated,
-            measured_after=actuated & [clock.measured == "after-actuator" for clock in clocks],
+            measured_after=actuated
+            & [each.measured == "after-actuator" and not self.solo for each in clocks],
             ranges=np.array(
                 [a.range if a else s.range or math.inf for a, s in zip(real, simulated, strict=True)]
             ),

@@ -87,9 +87,16 @@ class SimulatedBank(Rack):
         """Each clock's true phase after its actuator. Ask straight after `read`."""
         return self._phases[self._cycle % _BLOCK] + self._added
 
+    @property
+    def free(self) -> Array:
+        """The same, ahead of the actuators."""
+        return self._phases[self._cycle % _BLOCK]
+
     def _draw(self) -> None:
         phases = self._clocks.phases(_BLOCK)
-        noise = np.array([generator.standard_normal(_BLOCK) for generator in self._streams]).T
+        noise = (
+            np.array([generator.standard_normal(_BLOCK) for generator in self._streams]).reshape(-1, _BLOCK).T
+        )
         self._phases = list(phases)
         self._readings = list(phases @ self._layout.pairs.T + self._layout.delays + noise * self._sigmas)
 

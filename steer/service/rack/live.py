@@ -158,7 +158,7 @@ class LiveRack(Rack):
 
     def _await(self, jobs: dict[Station, Future[Any]], deadline: float) -> None:
         # However long the interval, no working instrument needs more than its timeouts.
-        steps = max(readout.steps for readout in self._readouts)
+        steps = max((readout.steps for readout in self._readouts), default=1)
         patience = 3 * steps * max((station.instrument.options.timeout for station in jobs), default=0.0)
         wait(jobs.values(), max(min(deadline - time.monotonic(), patience), 0.0))
         for station, job in jobs.items():

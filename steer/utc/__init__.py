@@ -1,0 +1,1 @@
+"""Following UTC: from late comparisons to one frequency correction on top of the free scale."""

@@ -1,0 +1,88 @@
+"""The sources' values as one regression: the free scale less UTC, seen through each source's errors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from steer import thresholds
+from steer.core.arrays import Array, Indices, Mask
+from steer.core.regression import phase_covariance
+from steer.core.states import FLICKER, RUN, WALK, WHITE
+from steer.sources.source import Source
+
+DAY = 86400.0
+QUICK, SLOW, FIRST_SOURCE = range(3)
+"""The parts of the noise: the scale's white and flicker noise, its walk and run, then each source's."""
+
+
+def standing(source: Source) -> tuple[int, float]:
+    """The sources for which this is least are taken for UTC itself."""
+    return source.kind.rank, source.usual_sigma
+
+
+@dataclass(frozen=True, eq=False)
+class Comparisons:
+    """The arrays have an entry for each value, oldest first."""
+
+    sources: Sequence[Source]
+    levels: Array
+    """The free scale's."""
+    drifts: bool
+    source: Indices
+    mjd: Array
+    phase: Array
+    """The free scale less UTC."""
+    variance: Array
+    zero: Mask
+    """It was published as exactly zero, which is also how some files say that there is none."""
+    unseen: Array
+    """By how much the clock's unknown frequency may have moved it, if it dates from before the trail."""
+
+    @cached_property
+    def times(self) -> Array:
+        """Seconds from the newest."""
+        return np.asarray((self.mjd - self.mjd[-1]) * DAY)
+
+    @cached_property
+    def unbiased(self) -> Mask:
+        """By source."""
+        standings = [standing(source) for source in self.sources]
+        return np.array([each == min(standings) for each in standings])
+
+    def course(self, times: Array) -> Array:
+        """Columns for the free scale's phase, frequency and drift, each in units of its prior."""
+        drift = thresholds.PRIOR_DRIFT if self.drifts else thresholds.PRIOR_DRIFT / 300
+        return np.column_stack([times**0, thresholds.PRIOR_FREQUENCY * times, drift * times**2 / 2])
+
+    @cached_property
+    def columns(self) -> Array:
+        """`course`, then what is particular to a source."""
+        columns = list(self.course(self.times).T)
+        for number, source in enumerate(self.sources):
+            own = self.source == number
+            columns += [own * source.kind.bias * (not self.unbiased[number]), own * self.unseen]
+        return np.column_stack(columns[:3] + [column for column in columns[3:] if column.any()])
+
+    @cached_property
+    def parts(self) -> list[Array]:
+        """The covariance of each part of the noise."""
+        parts = [phase_covariance(levels, self.times, self.times) for levels in self.split_levels()]
+        for number, source in enumerate(self.sources):
+            part = np.diag(self.variance * (own := self.source == number))
+            if not self.unbiased[number]:
+                size, days = source.kind.wander
+                part[np.ix_(own, own)] += size**2 * np.exp(
+                    -np.abs(self.mjd[own, None] - self.mjd[own]) / days
+                )
+            parts.append(part)
+        return parts
+
+    def split_levels(self) -> list[Array]:
+        rows = np.arange(len(self.levels))
+        return [self.levels * np.isin(rows, kinds) for kinds in ([WHITE, FLICKER], [WALK, RUN])]
+
+    def scaled_levels(self, factors: Array) -> Array:
+        """`factors` multiply the variance of each part."""
+        return np.asarray(np.sqrt(factors[:FIRST_SOURCE]) @ self.split_levels())
