@@ -195,7 +195,7 @@ PAST_STEERING, UNKNOWN_SLOPE = 3e-15, 1e-9
 """By which a clock's frequency may then have differed: if the scale goes on from it, and if not."""
 GRACE, LONGEST_SILENCE = 2.0, 45.0
 """Days by which a publication may be late, at the least; and for which a new source may give nothing."""
-EASINGS_PER_SETTLE = 16
+EASINGS_PER_SETTLE = 32
 """A new estimate is eased in so much quicker than `settle`, which spares the stability at one day."""
 USABLE_OFFSET = 0.9
 """Of `max_offset`. The rest is left for holding the output to the scale."""

@@ -81,5 +81,5 @@ def _cycles_to_wander(model: Model, clocks: Array, distances: Array) -> Array:
     """How long each series takes to wander so far, by one standard deviation."""
     cycles = np.geomspace(1, 1e9, 28)
     wander = np.log([clocks @ model.wander(count * model.interval) for count in cycles]).T
-    pairs = zip(np.log(distances**2), wander, strict=True)
+    pairs = zip(np.log(np.maximum(distances**2, 1e-300)), wander, strict=True)
     return np.exp([np.interp(wanted, series, np.log(cycles)) for wanted, series in pairs])

@@ -143,7 +143,7 @@ class Sums:
 
 def _white_cycles(model: Model) -> float:
     """For how many cycles white frequency noise rules in every clock; none if reading noise hides it."""
-    if model.reading_sigmas.max() ** 2 > model.step_variances.min() / 10:
+    if model.reading_sigmas.max(initial=0.0) ** 2 > model.step_variances.min() / 10:
         return 0.0
     white, walk, run, flicker = model.levels[[WHITE, WALK, RUN, FLICKER]]
     return float(
