@@ -7,9 +7,11 @@ import numpy as np
 from steer.errors import InputError
 from steer.plugin import Frame
 from steer.records.reader import Record
+from steer.results.run import UtcMarks
 from steer.site.resolved import Site
 from steer.sources.shelf import Shelf
-from steer.utc.comparisons import DAY
+from steer.sources.source import Value
+from steer.utc.comparisons import DAY, standing
 from steer.utc.news import Embargo, News
 from steer.utc.rehearsal import START_MJD, SimulatedSource
 
@@ -50,6 +52,7 @@ class Hindcast:
                 f"no value was published for MJD {record.start_mjd:.10g} to {end:.10g} within it"
             )
         self._embargo.add(values)
+        self.marks = _marks(site, record, values)
         self._record, self._cycle = record, -1
         self._outsiders = list(enumerate(site.recorded_clocks))[len(site.clocks) :]
 
@@ -61,3 +64,26 @@ class Hindcast:
             if self._record.cycles[epoch] == self._cycle:
                 outsiders = {name: self._record.phases[epoch, column] for column, name in self._outsiders}
         return News(self._embargo.release(frame.mjd or 0.0), messages, outsiders)
+
+
+def ideal_marks(site: Site, cycles: int) -> UtcMarks:
+    """A dry run's reference is UTC."""
+    assert site.file.utc
+    dates = START_MJD + np.arange(cycles * site.file.interval / DAY)
+    return UtcMarks("the simulated UTC", dates, 0 * dates, site.file.utc.settle)
+
+
+def _marks(site: Site, record: Record, values: list[Value]) -> UtcMarks:
+    """By the best source that has values, each as last revised."""
+    assert site.file.utc and record.start_mjd is not None
+    number = min(
+        {value.source for value in values}, key=lambda number: (standing(site.sources[number]), number)
+    )
+    dates, phases = np.array(
+        sorted({each.mjd: each.phase for each in values if each.source == number}.items())
+    ).T
+    epochs = record.start_mjd + record.cycles * site.file.interval / DAY
+    clock = record.phases[:, site.recorded_clocks.index(site.sources[number].clock)]
+    return UtcMarks(
+        site.sources[number].label, dates, np.interp(dates, epochs, clock) - phases, site.file.utc.settle
+    )

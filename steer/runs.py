@@ -3,11 +3,11 @@
 import json
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from steer.couriers import Hindcast, Rehearsal
+from steer.couriers import Hindcast, Rehearsal, ideal_marks
 from steer.errors import InputError
 from steer.events import Event
 from steer.loop.cycle import Loop
@@ -17,6 +17,7 @@ from steer.plugin.discovery import discover
 from steer.records.reader import Record
 from steer.results.digest import Digest
 from steer.results.folder import REPORT, SUMMARY, result_folder
+from steer.results.hindsight import Hindsight
 from steer.results.recorder import RowRecorder
 from steer.results.rows import Rows, Sink
 from steer.results.run import Ending, Run
@@ -51,33 +52,38 @@ def simulated_run(site: Site, duration: float | None = None, seed: int | None = 
         bank = _rack("simulated", site.layout, scenario, cycles)
         return bank, Rehearsal(site, scenario.seed, bank) if site.sources else no_news
 
-    return _looped(site, heading, cycles, bool(site.sources), set_up)
+    run = _looped(site, heading, cycles, bool(site.sources), set_up)
+    return replace(run, utc=ideal_marks(site, cycles)) if site.sources else run
 
 
 def recorded_run(site: Site, record: Record) -> Run:
     """The record's columns are `site.recorded_clocks`."""
     heading = {"site": site.name, "command": "replay", "reference": "the record's reference"}
     site, phases = site.in_software(), record.phases[:, : len(site.clocks)]
-    courier = Hindcast(site, record) if site.sources else no_news
+    hindcast = Hindcast(site, record) if site.sources else None
 
     def set_up() -> tuple[Rack, Courier]:
-        return _rack("record", site.layout, record.cycles, phases, record.start_mjd), courier
+        return _rack("record", site.layout, record.cycles, phases, record.start_mjd), hindcast or no_news
 
-    return _looped(site, heading, int(record.cycles[-1]) + 1, record.start_mjd is not None, set_up)
+    run = _looped(site, heading, int(record.cycles[-1]) + 1, record.start_mjd is not None, set_up)
+    return replace(run, utc=hindcast.marks) if hindcast else run
 
 
 def write_results(run: Run, output: Output, progress: Callable[[int], None] | None = None) -> dict[str, Any]:
     """Carry out `run` into its result files, and return the summary. `progress` gets counts of cycles."""
-    digest = Digest(run.clocks, run.interval)
+    digest, hindsight = Digest(run.clocks, run.interval), Hindsight(run.utc) if run.utc else None
     with result_folder(output.folder, output.force, run.heading["command"]) as folder:
         tables = Tables(folder, run, output.every)
-        ending = run.feed([tables, digest, *([_Counter(progress)] if progress else [])])
+        sinks: list[Sink | None] = [tables, digest, hindsight, _Counter(progress) if progress else None]
+        ending = run.feed([sink for sink in sinks if sink])
+        if hindsight:
+            ending.summary["utc"]["error"] = hindsight.describe()
         summary = run.heading | summarise(digest, ending.design) | ending.summary | {"out": str(folder.path)}
         folder.open(SUMMARY).write(json.dumps(summary, indent=2, allow_nan=False) + "\n")
         if output.report:
             from steer.report.page import render
 
-            folder.open(REPORT).write(render(summary, digest, ending.design))
+            folder.open(REPORT).write(render(summary, digest, ending.design, hindsight))
     return summary
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from steer.units import format_phase
+from steer.units import format_duration, format_number, format_phase, format_rate
 
 Table = tuple[list[str], list[list[str]]]
 
@@ -22,6 +22,42 @@ def noise_table(noise: dict[str, Any]) -> Table:
 def counter_table(noise: dict[str, Any]) -> Table:
     rows = [[label, _level(level, phase=True)] for label, level in noise["measurements"].items()]
     return ["reading", "sigma"], rows
+
+
+def utc_lines(utc: dict[str, Any]) -> dict[str, str]:
+    """In the BIPM's sense, which is the opposite of the keys'."""
+    state = f"not steering: {utc['reason']}" if utc["reason"] else "steering"
+    lines = {"UTC - UTC(k)": "unknown", "Correction": f"{format_frequency(utc['offset'])}; {state}"}
+    if utc["phase"] is not None:
+        phase, rate = format_phase(-utc["phase"]), format_rate(-utc["frequency"])
+        spread = format_rate(utc["frequency_uncertainty"]).lstrip("+").removesuffix(" ns a day")
+        rate = rate.replace(" ns", f" ± {spread} ns")
+        lines["UTC - UTC(k)"] = f"{phase} ± {format_phase(utc['uncertainty'])}, changing by {rate}"
+        if utc["reason"]:
+            lines["Advice"] = f"change the scale's frequency by {format_frequency(utc['advice'])}"
+    if error := utc.get("error"):
+        sizes = f"{format_phase(error['rms'])} RMS and {format_phase(error['median'])} in the median"
+        lines["Error"] = f"{sizes} by {error['against']}, from MJD {error['since']:.0f}, after the pull-in"
+    return lines
+
+
+def source_table(utc: dict[str, Any]) -> Table:
+    rows = [
+        [
+            each["label"],
+            each["clock"],
+            format_number(each["newest"], ".8g"),
+            format_duration(each["age"]),
+            *(str(each[key]) for key in ("used", "set_aside", "unchecked")),
+            "OVERDUE" if each["silent"] else "",
+        ]
+        for each in utc["sources"]
+    ]
+    return ["source", "clock", "newest MJD", "age", "in use", "set aside", "unchecked", ""], rows
+
+
+def format_frequency(frequency: float) -> str:
+    return f"{frequency:+.3e} ({format_rate(frequency)})" if frequency else "0"
 
 
 def _level(level: dict[str, Any], phase: bool = False) -> str:

@@ -43,3 +43,7 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.instrument }} is not answering"}
+      - alert: SteerUtcSourceSilent
+        expr: steer_utc_source_silent == 1
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.source }} is overdue, and the scale leans on its prediction"}

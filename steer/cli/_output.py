@@ -33,3 +33,9 @@ def print_noise(noise: dict[str, Any] | None) -> None:
         print_table(*wording.noise_table(noise), text=(0, 5))
         click.echo()
         print_table(*wording.counter_table(noise))
+
+
+def print_utc(utc: dict[str, Any] | None) -> None:
+    if utc:
+        click.echo("".join(f"\n{key:14}{line}" for key, line in wording.utc_lines(utc).items()) + "\n")
+        print_table(*wording.source_table(utc), text=(0, 1, 7))

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from steer.cli._options import PATH
-from steer.cli._output import json_option, print_json, print_noise, print_table
+from steer.cli._output import json_option, print_json, print_noise, print_table, print_utc
 from steer.results import overview
 from steer.results.folder import REPORT
 from steer.results.run import Run
@@ -53,6 +53,7 @@ def carry_out(run: Run, out: Path | None, every: int, no_report: bool, force: bo
     if len(run.clocks) <= _MOST_CLOCKS_SHOWN:
         print_table(*overview.clock_table(summary))
         print_noise(summary.get("noise"))
+    print_utc(summary.get("utc"))
     if summary["hdev"]["tau"]:
         click.echo(f"\nHadamard deviation against {summary['reference']}")
         print_table(*overview.stability_table(summary), text=())

@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from steer.cli._options import state_option
-from steer.cli._output import json_option, print_json, print_noise, print_table
+from steer.cli._output import json_option, print_json, print_noise, print_table, print_utc
 from steer.service.watch.control import read_status
-from steer.units import format_duration, format_number, format_phase
+from steer.units import format_duration, format_number, format_phase, format_rate
 
 
 @click.command()
@@ -42,13 +42,14 @@ def _print_status(status: dict[str, Any]) -> None:
     holdover = f" for {format_duration(status['holdover'])}" if status["mode"] == "holdover" else ""
     age = f", {format_duration(round(status['cycle_age'], 1))} ago" if status["running"] else ""
     going = f", going to {status['scale_target']:g}" * (status["scale_target"] != status["scale_offset"])
+    rate = f" ({format_rate(status['scale_offset'])})" * bool(status["scale_offset"])
     cycles = "{steady_cycles} steady, {time_varying_cycles} time-varying, {missed_cycles} missed"
     lines = {
         "Site": status["site"],
         "Mode": f"{status['mode']}{holdover}, on the {status['filter']} filter",
         "Last cycle": f"t = {status['t']:.10g} s, MJD {format_number(status['mjd'], '.5f')}{age}",
         "Cycles": cycles.format_map(status),
-        "Scale offset": f"{status['scale_offset']:g}{going}",
+        "Scale offset": f"{status['scale_offset']:g}{rate}{going}",
     }
     if status.get("aligned_to"):
         lines["Tied to"] = f"{status['aligned_to']}, until steering has begun and its frequency is known"
@@ -57,6 +58,7 @@ def _print_status(status: dict[str, Any]) -> None:
     print_table(header, [_clock_row(*clock) for clock in status["clocks"].items()], text=(0, 8))
     # A service of an earlier release left no account.
     _print_moves(status.get("moves", {}))
+    print_utc(status.get("utc"))
     print_noise(status.get("noise"))
     click.echo("".join(f"\nALARM {alarm}" for alarm in status["alarms"]) or "\nNo alarms.")
 

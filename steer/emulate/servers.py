@@ -1,8 +1,10 @@
 """`steer emulate`: a server for each of a site's instruments, and a site file that points at them."""
 
 import contextlib
+import glob
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -29,6 +31,9 @@ class Emulation:
         """Of the site file to run."""
         self.content["site"] = site.name[:64]
         self.content.setdefault("simulation", {})["emulated"] = True
+        # The file that is written may lie in another folder.
+        for entry, source in zip(self.content.get("utc", {}).get("sources", ()), site.sources, strict=True):
+            entry["files"] = str(Path(glob.escape(str(source.folder))) / source.files)
         if laboratory.period < min(site.file.interval, 1.0):
             self.content.setdefault("service", {})["pacing"] = "monotonic"
         with contextlib.ExitStack() as servers:

@@ -1,6 +1,7 @@
 """What an operator may tell the loop, between cycles."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from steer.errors import InputError
 from steer.events import Event
 from steer.loop.cycle import Loop
 from steer.site.validation import suggest
-from steer.thresholds import LARGEST_OFFSET
+from steer.thresholds import IMPLAUSIBLE_OFFSET, LARGEST_OFFSET
+from steer.units import format_rate
 
 
 def obey(loop: Loop, order: str, argument: Any, user: str) -> str:
@@ -26,6 +28,16 @@ def obey(loop: Loop, order: str, argument: Any, user: str) -> str:
         raise
     loop.log.note(Event(loop.log.t, "operator", asked, done, clock, user=user))
     return done
+
+
+def cautions(loop: Loop, order: str) -> Iterator[str]:
+    """About an order that has just been obeyed."""
+    if order != "offset":
+        return
+    if abs(target := loop.offset.target) > IMPLAUSIBLE_OFFSET:
+        yield f"{target:g} is {format_rate(target)}, more than a sound scale needs; check its exponent"
+    if any(not follower.advising for follower in loop.followers):
+        yield "utc.mode is steer, so its correction will cancel whatever takes the scale away from UTC"
 
 
 def _hold(loop: Loop, _: Any) -> str:
@@ -95,7 +107,9 @@ def _offset(loop: Loop, offset: Any) -> str:
         if loop.commander.held
         else " once it has left align_to" * loop.origin.tied
     )
-    return f"the scale's frequency offset goes from {in_force:g} to {offset:g}{wait}"
+    if offset == in_force:
+        return f"the scale's frequency offset stays at {offset:g} ({format_rate(offset)})"
+    return f"the scale's frequency offset goes from {in_force:g} to {offset:g} ({format_rate(offset)}){wait}"
 
 
 def _find(loop: Loop, name: Any) -> int:

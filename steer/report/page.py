@@ -14,26 +14,35 @@ import numpy as np
 from steer import wording
 from steer.loop.design import Design
 from steer.report.plots import STYLE, Plots
+from steer.report.utc import utc_figure
 from steer.results import overview
 from steer.results.digest import Digest
+from steer.results.hindsight import Hindsight
 
 
-def render(summary: dict[str, Any], digest: Digest, design: Design | None) -> str:
+def render(
+    summary: dict[str, Any], digest: Digest, design: Design | None, hindsight: Hindsight | None
+) -> str:
     with mpl.rc_context(STYLE), warnings.catch_warnings():
         # A name in a script that the font lacks is still right in the tables.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        body = "\n".join(_sections(summary, digest, design))
+        body = "\n".join(_sections(summary, digest, design, hindsight))
     title = escape(f"{summary['site']}: steer {summary['command']}")
     return Template(files(__package__).joinpath("page.html").read_text("utf-8")).substitute(
         title=title, body=body
     )
 
 
-def _sections(summary: dict[str, Any], digest: Digest, design: Design | None) -> Iterator[str]:
+def _sections(
+    summary: dict[str, Any], digest: Digest, design: Design | None, hindsight: Hindsight | None
+) -> Iterator[str]:
     plots = Plots(digest, design, detrend=summary["command"] == "replay")
     yield _paragraph(f"{overview.headline(summary)} Phases are against {summary['reference']}.")
     if len(plots.drawn) < len(digest.clocks):
         yield _paragraph(f"The plots show the {len(plots.drawn)} heaviest of {len(digest.clocks)} clocks.")
+
+    if "utc" in digest.last.extras:
+        yield from _utc(summary, digest, hindsight)
 
     yield "<h2>Stability</h2>"
     levels = "last learnt" if summary.get("noise") else "declared"
@@ -87,6 +96,21 @@ def _sections(summary: dict[str, Any], digest: Digest, design: Design | None) ->
         for event in digest.events
     )
     yield _table(["t (s)", "kind", "clock", "seen", "done"], events, "text")
+
+
+def _utc(summary: dict[str, Any], digest: Digest, hindsight: Hindsight | None) -> Iterator[str]:
+    yield "<h2>UTC</h2>"
+    yield _image(
+        utc_figure(digest.trace, hindsight), "UTC - UTC(k) and the frequency correction against time"
+    )
+    yield _paragraph(
+        "Each prediction used only what had been published by then. The axis is cut to the usual size, so a "
+        "pull-in or a step may leave it. Below, the scale is UTC(k), corrections and pull-in included, while "
+        "the predicted stability is the free scale's."
+    )
+    if utc := summary.get("utc"):
+        yield _table(["at the end", ""], wording.utc_lines(utc).items(), "text")
+        yield _table(*wording.source_table(utc))
 
 
 def _paragraph(text: str) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from steer.core.arrays import Array
 from steer.loop.design import Design
 from steer.results.rows import Sink
 
@@ -14,6 +15,16 @@ class Ending:
     """The end of the run's summary."""
     design: Design | None = None
     """The one in force at the end. None for a live run."""
+
+
+@dataclass(frozen=True)
+class UtcMarks:
+    """UTC less a run's reference, at some dates in order."""
+
+    name: str
+    mjd: Array
+    phase: Array
+    settle: float
 
 
 @dataclass(frozen=True)
@@ -31,3 +42,4 @@ class Run:
     """Its reference is its own scale."""
     extras: Sequence[str] = ()
     """The names of its rows' further columns."""
+    utc: UtcMarks | None = None

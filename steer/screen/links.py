@@ -38,7 +38,9 @@ class Links:
         self._closure_gate = thresholds.GATE_SIGMAS * site.file.screening.noise_tolerance
         limit, sigmas = site.file.screening.frozen_after, model.reading_sigmas
         self._readings = FrozenWatch(model, np.abs(model.pairs), sigmas, limit, recorded=False)
-        self._columns = FrozenWatch(model, np.eye(model.size), np.full(model.size, sigmas.max(initial=0.0)), limit, True)
+        self._columns = FrozenWatch(
+            model, np.eye(model.size), np.full(model.size, sigmas.max(initial=0.0)), limit, True
+        )
         self._networks: dict[bytes, Network] = {}
         self._troubled = np.zeros(len(sigmas), int)
         """Good cycles still needed by each measurement whose clocks are read some other way meanwhile."""

@@ -19,9 +19,10 @@ from steer.events import Event
 from steer.loop.cycle import Loop
 from steer.loop.design import Design
 from steer.loop.lessons import design_after
-from steer.loop.orders import obey
+from steer.loop.orders import cautions, obey
 from steer.loop.parts import Snapshot, capture, restore
 from steer.loop.stop import movable, park
+from steer.service.courier import FileCourier
 from steer.service.notify import fit_watchdog, notify
 from steer.service.rack import moment
 from steer.service.rack.live import LiveRack
@@ -56,7 +57,7 @@ class Service:
     ) -> None:
         self._loop = Loop(Design(site), observe)
         self._folder, self._open_rack = folder, open_rack
-        self._journal = Journal()
+        self._journal, self._courier = Journal(), FileCourier()
         # Unlike a lock, this may be used from a signal handler.
         self._errands: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._stopping = self._rebooted = False
@@ -71,13 +72,14 @@ class Service:
             resources.enter_context(forward_warnings(self._warn))
             self._open(resources)
             tutor = resources.enter_context(contextlib.closing(Tutor(self._errands.put)))
+            resources.enter_context(contextlib.closing(self._courier)).serve(self._loop.site)
             fit_watchdog(self._loop.site.file.interval)
             notify("READY=1")
             done = 0
             while done != cycles and self._await_cycle():
                 frame = self._rack.read()
                 frame.claimed, self._rebooted = self._rebooted, False
-                self._loop.step(frame, self._rack, self._store)
+                self._loop.step(frame, self._rack, self._store, self._courier(frame))
                 status = self._board.post(self._loop, frame)
                 self._journal.tracking(status)
                 tutor.attend(self._loop)
@@ -127,7 +129,7 @@ class Service:
             if snapshot.values["emulated"] != emulated:
                 kind = "real" if emulated else "emulated"
                 raise InputError(f"{self._folder} holds the state of {kind} clocks; give another --state")
-            if site.file.control.learn:
+            if site.learns:
                 self._loop = loop = Loop(design_after(site, snapshot), loop.observe)
             restore(loop, snapshot)
             if (lost := (store.last_recorded or 0.0) - loop.log.t) > 0:
@@ -193,7 +195,9 @@ class Service:
 
     def _obey(self, request: Message, caller: _Caller) -> None:
         try:
-            answer = {"done": obey(self._loop, request["order"], request.get("argument"), caller.user)}
+            order, argument = request["order"], request.get("argument")
+            answer: Message = {"done": obey(self._loop, order, argument, caller.user)}
+            answer["warnings"] = list(cautions(self._loop, order))
         except InputError as error:
             answer = {"refused": str(error)}
         except Exception as error:  # no order is worth the loop
@@ -237,6 +241,7 @@ class Service:
         loop.log.inherit(self._loop.log)
         self._loop, self._board.refusal = loop, None
         self._rack.rewire(loop.site)
+        self._courier.serve(loop.site)
         self._rack.expect(loop.ledger.offsets, loop.reconciler.pending)
         done = f"reloaded {loop.site.source}"
         self._record_reload_order(caller, done)

@@ -99,8 +99,10 @@ class Store:
             loop.scale.votes * estimator.defined,
             frame.values,
         ]
-        moves = dict(zip(MOVES, loop.scale.account.totals()[PHASE].tolist(), strict=True))
-        cycle = loop.site, loop.log.t, frame.mjd, estimator.steady, blocks, moves, _doubted(loop)
+        extras = dict(zip(MOVES, loop.scale.account.totals()[PHASE].tolist(), strict=True))
+        for follower in loop.followers:
+            extras |= zip(follower.columns, follower.row(), strict=True)
+        cycle = loop.site, loop.log.t, frame.mjd, estimator.steady, blocks, extras, _doubted(loop)
         self._attempt(loop, history.FILE, lambda: self._history.add_cycle(*cycle))
 
     def _attempt(self, loop: Loop, file: str, write: Callable[[], None]) -> bool:

@@ -46,6 +46,7 @@ class Board:
         status = describe_loop(loop, np.array([self._last_read.get(name, math.nan) for name in names])) | {
             "running": True,
             "mjd": self._mjd,
+            "utc": loop.describe_utc(self._mjd),
             "overruns": self._rack.pacer.overruns,
             "latency": self._rack.latency,
             "instruments": self._rack.health.status(),

@@ -42,6 +42,18 @@ _MOVES = (
     ("frequency", "scale_moved_frequency", "Frequency that each cause adds to it"),
 )
 _LEVELS = tuple((key, f"clock_{key}", f"The {key} in force, on a site that learns") for key in LEVELS)
+_UTC = (
+    ("phase", "utc_offset_seconds", "The scale less UTC, as estimated"),
+    ("uncertainty", "utc_uncertainty_seconds", "Standard uncertainty of that estimate"),
+    ("frequency", "utc_frequency", "The scale's fractional frequency less UTC's"),
+    ("offset", "utc_correction", "Frequency correction that following UTC has given the scale"),
+    ("advice", "utc_advice", "The change of frequency that is still called for"),
+)
+_SOURCES = (
+    ("age", "utc_source_age_seconds", "Age of the last usable value"),
+    ("silent", "utc_source_silent", "1 if it is overdue"),
+    ("set_aside", "utc_source_set_aside", "Values that disagree with the rest"),
+)
 _INSTRUMENTS = (
     ("up", "instrument_up", "1 if it is answering"),
     ("failures", "instrument_failures_total", "Failed exchanges and connections"),
@@ -66,6 +78,9 @@ class StatusCollector(Collector):
         levels = {name: {key: row[key]["in_force"] for key in LEVELS} for name, row in learnt.items()}
         yield from _families(_LEVELS, "clock", levels)
         yield from _families(_MOVES, "cause", status["moves"])
+        if utc := status["utc"]:
+            yield from _families(_UTC, None, {"": utc})
+            yield from _families(_SOURCES, "source", {each["label"]: each for each in utc["sources"]})
         yield from _families(_INSTRUMENTS, "instrument", instruments)
         yield from _families((("on", "mode", "1 for the present mode"),), "mode", modes)
         yield from _families((("count", "events_total", "Events since the start"),), "kind", events)

@@ -52,6 +52,8 @@ def alarms(loop: Loop, status: dict[str, Any]) -> Iterator[str]:
             yield f"{name}: the phase of its unmeasured output is unknown"
         if (members.missed[clock] or members.noisy[clock]) and not members.excluded[clock]:
             yield f"{name}: {row['reason']}"
+    for follower in loop.followers:
+        yield from follower.alarms(status["mjd"])
     for name, row in status["instruments"].items():
         if row["trouble"]:
             yield f"{name}: {row['trouble']}"

@@ -1,0 +1,49 @@
+"""The report's figure of UTC - UTC(k)."""
+
+import io
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from steer.core.arrays import Array
+from steer.results.hindsight import Hindsight
+from steer.results.rows import Rows
+from steer.units import phase_unit
+from steer.utc.follower import ADVICE
+
+_NS_A_DAY = 86400e9
+
+
+def utc_figure(rows: Rows, hindsight: Hindsight | None) -> bytes:
+    """Its signs are the BIPM's."""
+    estimate, sigma = -rows.extras["utc"], rows.extras["utc.uncertainty"]
+    figure = Figure(figsize=(11, 5.2), layout="constrained")
+    phase, frequency = figure.subplots(2, 1, sharex=True, height_ratios=[2, 1])
+    # The first pull-in would flatten all the rest.
+    usual = 2.5 * max(_usual(np.abs(estimate) + sigma), _usual(hindsight.errors) if hindsight else 0) or 1e-9
+    size, unit = phase_unit(usual)
+    band = (estimate - sigma) / size, (estimate + sigma) / size
+    phase.fill_between(rows.mjd, *band, color="#1565c0", alpha=0.2, linewidth=0, label="± one sigma")
+    phase.plot(rows.mjd, estimate / size, color="#1565c0", label="predicted at the time")
+    if hindsight:
+        style: dict[str, Any] = {"color": "black", "markersize": 2, "label": f"by {hindsight.marks.name}"}
+        phase.plot(hindsight.marks.mjd, hindsight.errors / size, ".", **style)
+    phase.set(title="UTC - UTC(k)", ylabel=f"phase ({unit})", ylim=(-usual / size, usual / size))
+    phase.legend(ncols=3, loc="upper right")
+
+    frequency.plot(rows.mjd, rows.extras["utc.offset"] * _NS_A_DAY, color="#2e7d32", label="in force")
+    if ADVICE in rows.extras:
+        frequency.plot(
+            rows.mjd, rows.extras[ADVICE] * _NS_A_DAY, "--", color="#ef6c00", label="advised change"
+        )
+        frequency.legend(ncols=2)
+    frequency.set(title="Frequency correction", xlabel="MJD", ylabel="ns a day")
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=120, metadata={"Software": None})
+    return image.getvalue()
+
+
+def _usual(values: Array) -> float:
+    known = np.abs(values[np.isfinite(values)])
+    return float(np.quantile(known, 0.85)) if len(known) else 0.0
