@@ -106,7 +106,9 @@ def steady_state(model: Model) -> SteadyState:
     innovation = prior[: size - 1, : size - 1] + r
     gain = np.linalg.solve(innovation, prior[: size - 1]).T
     spread = np.sqrt(prior.diagonal())
-    residual = float(np.abs((prior - gain @ prior[: size - 1] - posterior) / np.outer(spread, spread)).max())
+    residual = float(
+        np.abs((prior - gain @ prior[: size - 1] - posterior) / np.outer(spread, spread)).max(initial=0.0)
+    )
     if not residual < _MAX_RESIDUAL:
         raise DesignError(f"the Riccati equation's residual is {residual:.1e}")
 
@@ -166,7 +168,7 @@ def _double(a: Array, q: Array, r: Array) -> Array:
         information = information + a.T @ information @ damped_a
         covariance, information = (covariance + covariance.T) / 2, (information + information.T) / 2
         a = a @ damped_a
-        if np.abs(a).max() < 1e-10:
+        if np.abs(a).max(initial=0.0) < 1e-10:
             return np.asarray(covariance)
         a[np.abs(a) < 1e-100] = 0.0  # subnormal numbers are very slow
     raise DesignError("the Riccati equation does not converge")

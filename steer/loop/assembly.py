@@ -112,7 +112,7 @@ class Assembly:
 
     def _follower(self, utc: Utc, largest_step: float) -> Follower:
         site, kalman, log = self.site, self.filter, self.log
-        free = FreeScale(self.design.scale_levels, kalman, self.scale, self.origin, self.ledger)
+        free = FreeScale(self.design.scale_levels, kalman, self.scale, self.origin, self.members)
         tracks = Tracks(site, kalman, self.members, self.origin, self.ledger, log)
         law = Law(utc, site.file.interval, largest_step, self.limiter.max_offset, log)
         return Follower(site, utc, free, tracks, law, self.scale.account, self._hindrance, log)

@@ -30,9 +30,10 @@ class Loop(Assembly):
             self.step(frame, rack, recorder, courier(frame))
 
     def step(self, frame: Frame, rack: Rack, recorder: Recorder, news: News = NO_NEWS) -> None:
+        cycles = self._advance(frame)
         for follower in self.followers:
             follower.receive(news)
-        if cycles := self._advance(frame):
+        if cycles:
             self._estimate(frame, cycles)
             for learner in self.learners:
                 learner.add(self.timeline.cycle, self.estimator.evidence())

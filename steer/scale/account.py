@@ -83,5 +83,7 @@ class Account:
 
     def _current(self) -> Array:
         model, seconds = self._model, self._seconds_behind
+        if not seconds:
+            return self._totals
         step = model.step if seconds == model.interval else model.states.transition(seconds)
         return np.asarray(step.dot(self._totals))

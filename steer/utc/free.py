@@ -11,8 +11,8 @@ from steer.core.stability import hadamard_shapes
 from steer.core.states import COURSE, DRIFT, RUN, course_transition
 from steer.scale.account import COMMANDED, Cause
 from steer.scale.inputs.origin import Origin
+from steer.scale.members import Members
 from steer.scale.scale import Scale
-from steer.steering.ledger import Ledger
 
 _COMMANDED = np.isin(list(Cause), COMMANDED).astype(float)
 _PREDICTED_OVER = 3e4, 2e7
@@ -28,15 +28,15 @@ def levels_of(taus: Array, deviations: Array) -> Array:
 
 class FreeScale:
     def __init__(
-        self, levels: Array, kalman: EnsembleFilter, scale: Scale, origin: Origin, ledger: Ledger
+        self, levels: Array, kalman: EnsembleFilter, scale: Scale, origin: Origin, members: Members
     ) -> None:
         """`levels` are the scale's, with every clock in."""
         self._levels, self._filter, self._scale = levels, kalman, scale
-        self._origin, self._ledger = origin, ledger
+        self._origin, self._members = origin, members
         self._usual = kalman.model.levels**2 @ kalman.weights**2
         self.drifts = bool(kalman.model.levels[RUN].any())
         self._unbooked = np.zeros(len(COURSE))
-        """What the steering of the clock that the scale is tied to has added, and known steps in drift."""
+        """Known steps in drift; and, while the scale is tied to an output, what steering adds to that."""
         self._weights, self._anchor = np.zeros((2, kalman.model.size))
         self._t = self._drift = 0.0
 
@@ -57,7 +57,8 @@ class FreeScale:
         anchor, weights, drifts = self._origin.anchor, self._carriers(), self._filter.clocks[DRIFT]
         same = self._scale.founded and not (anchor > self._anchor).any()
         if self._origin.tied:
-            self._t, self._unbooked = t, self._ledger.course @ anchor - self._commanded()
+            if self._members.confirmed[anchor].all():
+                self._t, self._unbooked = t, -self._filter.course @ anchor - self._commanded()
         elif (change := weights - self._weights).any() and self._weights.any():
             # New weights can bring a new drift. Its step is known, once the clocks' drifts are.
             known = thresholds.USUAL_DRIFT**2

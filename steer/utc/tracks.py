@@ -79,8 +79,7 @@ class Tracks:
                 self._trails[point].load(saved[f"samples_{number}"], saved["openings"][number])
 
     def _phase(self, name: str, after: bool) -> float:
-        clock, members = self._clocks.index(name), self._members
-        if members.last_used[clock] != self._log.t or not members.verified[clock]:
+        if not self._members.confirmed[clock := self._clocks.index(name)]:
             return math.nan
         return float(
             self._filter.phases[clock] + (after and self._actuated[clock]) * self._ledger.added[clock]

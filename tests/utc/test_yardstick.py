@@ -1,0 +1,34 @@
+"""Against the independent yardstick. `python -m benchmarks.utc` does this at full size."""
+
+import numpy as np
+import pytest
+
+from steer.events import ROUTINE_KINDS
+from tests.utc.lab import Trial
+
+
+@pytest.mark.parametrize("schedule", ["weekly", "monthly"])
+@pytest.mark.parametrize("alone", [False, True], ids=["flicker-lab", "hm1 alone"])
+def test_the_error_is_near_the_yardsticks_and_the_uncertainty_is_honest(tmp_path, schedule, alone):
+    trial = Trial(1, 1100 if schedule == "weekly" else 2200, schedule, alone, hours=12 if alone else 6)
+    result = trial.run(tmp_path)
+    error, least, deviation, most, covered = trial.figures(result)
+    assert error <= 1.2 * least and deviation <= most and 0.6 <= covered <= 0.8
+    assert {event["kind"] for event in result.events} <= ROUTINE_KINDS
+
+
+@pytest.mark.parametrize("alone", [False, True], ids=["flicker-lab", "hm1 alone"])
+def test_unknown_levels_cost_little(tmp_path, alone):
+    trial = Trial(3, 900, alone=alone, hours=6)
+    known, learnt = (trial.figures(trial.run(tmp_path, learn=learn))[0] for learn in (False, True))
+    assert learnt <= 1.25 * known
+
+
+def test_noise_that_was_understated_is_found_and_the_uncertainty_stays_honest(tmp_path):
+    trial = Trial(4, 900, alone=True, hours=24)
+    trial.phases, trial.link = 20 * trial.phases, 8 * trial.link
+    result = trial.run(tmp_path)
+    errors = np.abs(result.scale - result.utc["utc"]) / result.utc["utc.uncertainty"]
+    assert 0.55 < (errors[200:] < 1).mean() < 0.85
+    late = {event["kind"] for event in result.events if event["t"] > 200 * 86400}
+    assert "utc-noisy" in [event["kind"] for event in result.events] and "utc-step" not in late
