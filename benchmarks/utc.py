@@ -2,11 +2,14 @@
 
 import sys
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
+from tests.support import ROOT
 from tests.utc.lab import SETTLING, Trial
+from tests.utc.masers import MASERS, compare, daily
 
 DAYS, SEEDS = SETTLING + 2557, range(1, 6)
 
@@ -27,6 +30,18 @@ def simulated(folder: Path, hours: int) -> None:
             )
 
 
+def masers(folder: Path) -> None:
+    print("maser: RMS and median ns by steer, its median uncertainty; RMS and median by the usual law")
+    for name in MASERS:
+        (ours, sigma, usual, _), events = compare(daily(ROOT.parent / "shared/data/utc/masers", name), folder)
+        sizes = [f"{np.sqrt(np.mean(each**2)):.1f}, {np.median(np.abs(each)):.1f}" for each in (ours, usual)]
+        print(
+            f"| {name} | {sizes[0]} | {np.median(sigma):.1f} | {sizes[1]} |",
+            Counter(each["kind"] for each in events),
+        )
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
+        masers(Path(scratch))
         simulated(Path(scratch), int(sys.argv[1]) if sys.argv[1:] else 1)

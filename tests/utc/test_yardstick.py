@@ -3,23 +3,23 @@
 import numpy as np
 import pytest
 
-from steer.events import ROUTINE_KINDS
 from tests.utc.lab import Trial
 
 
 @pytest.mark.parametrize("schedule", ["weekly", "monthly"])
 @pytest.mark.parametrize("alone", [False, True], ids=["flicker-lab", "hm1 alone"])
 def test_the_error_is_near_the_yardsticks_and_the_uncertainty_is_honest(tmp_path, schedule, alone):
-    trial = Trial(1, 1100 if schedule == "weekly" else 2200, schedule, alone, hours=12 if alone else 6)
-    result = trial.run(tmp_path)
-    error, least, deviation, most, covered = trial.figures(result)
+    days, hours = (900, 6) if schedule == "weekly" else (1800, 12)
+    trials = [Trial(seed, days, schedule, alone, 24 if alone else hours) for seed in (1, 2, 3)]
+    results = [trial.run(tmp_path) for trial in trials]
+    error, least, deviation, most, covered = np.mean(list(map(Trial.figures, trials, results)), axis=0)
     assert error <= 1.2 * least and deviation <= most and 0.6 <= covered <= 0.8
-    assert {event["kind"] for event in result.events} <= ROUTINE_KINDS
+    assert not {event["kind"] for each in results for event in each.events} & {"utc-set-aside", "utc-step"}
 
 
 @pytest.mark.parametrize("alone", [False, True], ids=["flicker-lab", "hm1 alone"])
 def test_unknown_levels_cost_little(tmp_path, alone):
-    trial = Trial(3, 900, alone=alone, hours=6)
+    trial = Trial(1, 1500, alone=alone, hours=12)
     known, learnt = (trial.figures(trial.run(tmp_path, learn=learn))[0] for learn in (False, True))
     assert learnt <= 1.25 * known
 

@@ -97,7 +97,7 @@ class LiveRack(Rack):
             held[place] = _outcome(query, math.nan)
 
         read = np.isfinite(values)
-        scanned = read & [each.switch is not None for each in self._site.measurements]
+        scanned = read & np.array([each.switch is not None for each in self._site.measurements], bool)
         first = arrivals[read & ~scanned] if (read & ~scanned).any() else arrivals[read]
         self._epoch = self.pacer.epoch(float(first.min()) if read.any() else None)
         self._sweeps = [] if read.any() else sweeps or self._sweeps
