@@ -33,7 +33,8 @@ def configure_sources(file: SiteFile, document: Document, problems: list[Problem
         except Exception as error:  # a third party's code
             problems.append((key, f"the kind {kind.name} refused its options: {error}"))
             continue
-        seen[name := f"{kind.name} {entry.measured} {entry.clock}"] += 1
+        lab = f" of {file.utc.lab}" * kind.needs_lab
+        seen[name := f"{kind.name} {entry.measured} {entry.clock}{lab}"] += 1
         source = Source(
             kind=reader,
             label=f"source {position + 1} ({kind.name})",

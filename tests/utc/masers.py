@@ -27,7 +27,7 @@ def daily(folder, name):
 
 
 def compare(phases, scratch):
-    """The errors after the pull-in, in ns: steer's, its uncertainty, the usual law's, and the prediction's."""
+    """After the pull-in, in ns: steer's error, its uncertainty, the usual law's error, the prediction's."""
     epochs, published = (each[np.isfinite(phases)] for each in yardstick.weekly(len(phases)))
     table = write_table(scratch / "gps.csv", epochs, phases[epochs], published)
     del table["sigma"]
