@@ -17,20 +17,21 @@ import random
 import re
 import shutil
 import signal
-import subprocess
 import sys
 import tempfile
 from collections import defaultdict
 from dataclasses import dataclass
+from importlib import import_module
 from importlib.util import cache_from_source
+from multiprocessing import get_context
 from pathlib import Path
 
+import pytest
 from cosmic_ray import plugins
 from cosmic_ray.ast import ast_nodes, get_ast
 from cosmic_ray.mutating import mutate_code
 
-from tests.support import ROOT
-
+ROOT = Path(__file__).parent.parent
 COUNT = 100
 CODE = ["scale/**/*.py", "screen/*.py", "steering/*.py", "loop/*.py"]
 CORE = ("filter", "covariance", "consistency", "law", "saved", "pairs", "weights", "states")
@@ -55,8 +56,9 @@ NEAREST = {
     "sums": ("noise",),
     "verdicts": ("sift",),
 }
+LIBRARIES = ("scipy.linalg", "scipy.optimize", "scipy.stats", "pydantic.main", "yaml", "click", "structlog")
 # Seconds, after which a run counts as hung.
-QUICK_PATIENCE, PATIENCE = 90, 300
+QUICK_PATIENCE, PATIENCE = 120, 900
 
 
 @dataclass(frozen=True)
@@ -132,24 +134,33 @@ def mutated(copy, mutants):
         compileall.compile_file(copy / path, quiet=2)
 
 
+def run_tests(copy, tests, output, keep_bytecode):
+    """In a forked process, which has imported the libraries but nothing of steer."""
+    os.setsid()
+    os.chdir(copy)
+    for stream in (sys.stdout, sys.stderr):
+        os.dup2(output.fileno(), stream.fileno())
+    sys.path[:0] = paths = [str(copy), str(copy / "drivers")]
+    os.environ["PYTHONPATH"] = os.pathsep.join(paths)
+    sys.dont_write_bytecode = not keep_bytecode
+    sys.exit(pytest.main(["-xv", "--tb=no", "-rN", *tests]))
+
+
 def failure(copy, tests, mutants, patience=PATIENCE):
-    """The first test that fails or hangs, or None. Only unmutated runs leave bytecode."""
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(copy), str(copy / "drivers")])}
-    command = [sys.executable, *["-B"] * bool(mutants), "-m", "pytest", "-xv", "--tb=no", "-rN", *tests]
+    """The first test that fails or hangs, or None."""
     with mutated(copy, mutants), tempfile.TemporaryFile("w+") as output:
-        run = subprocess.Popen(
-            command, cwd=copy, env=environment, stdout=output, stderr=output, start_new_session=True
-        )
+        run = get_context("fork").Process(target=run_tests, args=(copy, tests, output, not mutants))
+        run.start()
         try:
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                run.wait(patience)
+            run.join(patience)
         finally:
             # With any service that a test has left running.
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(run.pid, signal.SIGKILL)
+        run.join()
         output.seek(0)
         started = re.findall(r"^(tests/\S+::\w+(?:\[.*?\](?= (?:[A-Z]{5}|$)))?)", output.read(), re.MULTILINE)
-    return (started or tests)[-1] if run.wait() else None
+    return (started or tests)[-1] if run.exitcode else None
 
 
 def culprits(copy, test, mutants):
@@ -176,8 +187,11 @@ def after_quick_tests(copy, files, mutants):
     for mutant in mutants:
         stem = mutant.path.stem
         name = next((name for name, modules in NEAREST.items() if stem in modules), stem)
-        nearest_first = sorted(files, key=lambda file: Path(file).stem != f"test_{name}")
-        if test := failure(copy, nearest_first, [mutant], QUICK_PATIENCE):
+        nearest = [file for file in files if Path(file).stem == f"test_{name}"]
+        groups = filter(None, [nearest, [file for file in files if file not in nearest]])
+        if test := next(
+            filter(None, (failure(copy, each, [mutant], QUICK_PATIENCE) for each in groups)), None
+        ):
             report(mutant, test)
         else:
             yield mutant
@@ -201,10 +215,13 @@ def after_slow_tests(copy, files, mutants):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("seed", type=int, nargs="?", default=1)
+    parser.add_argument("seed", type=int, nargs="?", default=2026)
     parser.add_argument("numbers", type=int, nargs="*", default=range(COUNT), help="the mutants to try")
     parser.add_argument("--quick", action="store_true", help="stop after the quick tests")
     arguments = parser.parse_args()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for library in LIBRARIES:
+        import_module(library)
     mutants = list(choose(arguments.seed, arguments.numbers))
     # File by file, since pytest loses the order of arguments that overlap.
     quick, *slow = (
