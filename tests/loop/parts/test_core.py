@@ -151,3 +151,9 @@ def test_clocks_whose_noises_are_equal_at_an_averaging_time_have_equal_weights_t
 def test_in_the_long_run_only_caesiums_count_and_by_their_random_walk():
     levels = np.array([[1.0, 5, 1], [1, 2, 0.1], [0, 0, 1e-9], [0, 0, 0]])
     assert long_weights(levels) == near([0.8, 0.2, 0])
+
+
+def test_a_large_constant_in_the_residuals_costs_the_scores_no_digits():
+    everyone, variances = mask("111"), np.diag([3.0, 1.0, 4.0])
+    sifting = consistency.sift(row(9, 5, 0) + 2.0**50, variances, everyone, np.full(3, 6.0), everyone, True)
+    assert sifting.scores[0] == near(5 / 3.8**0.5)

@@ -3,10 +3,23 @@
 import numpy as np
 import pytest
 
-from steer.core.filter import Mode
+from steer.core.filter import EnsembleFilter, Mode
+from steer.core.gains import steady_state
 from steer.thresholds import FIRST_HOLD, HOLD_SHARE, NEW_DRIFT
 from tests.loop.harness import MASER
-from tests.loop.parts.support import NAMES, TAU, bench_of, founded, mask, near, reloaded, row
+from tests.loop.parts.support import (
+    NAMES,
+    TAU,
+    bench_of,
+    founded,
+    loop_of,
+    mask,
+    near,
+    reloaded,
+    row,
+    saved,
+    star,
+)
 
 COURSE = np.array([[3e-9, -1e-9, -2e-9], [4e-12, -6e-12, 2e-12], [6e-18, -2e-18, -4e-18]])
 CAESIUM = {"type": "caesium", "sigma1": 1e-11, "sigma2": 1e-16}
@@ -155,3 +168,14 @@ def test_an_update_takes_no_notice_of_the_readings_common_constant():
         kalman.update(row(3e-9, 0, 0) + constant, 1e-24 * np.eye(3), mask("111"), mask("000"))
         courses.append(kalman.course[0])
     assert np.array(courses) == near([[2e-9, -1e-9, -1e-9]] * 2, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("before", "after"), [({"hm1": 0.2, "hm2": 0.6, "hm3": 0.2}, [0.25, 0.75]), ({"hm3": 1}, [0.5, 0.5])]
+)
+def test_the_clocks_that_stay_in_the_site_keep_their_shares_or_else_are_equal(before, after):
+    old = loop_of(control={"weights": before}).filter
+    model = star((1e-12, 1e-12))
+    new = EnsembleFilter(model, steady_state(model), row(1, 0))
+    new.restore(saved(old, now=NAMES[:2]))
+    assert new.weights == near(after)

@@ -128,3 +128,12 @@ def test_a_fit_four_times_worse_is_a_warning_and_six_times_a_certainty(ratio, su
     # Over six points n^2 scatters about its line by sqrt(28/3). A perfect fit counts as half a sigma.
     noise = 2.0 * (2 * (1 + 6 / 15)) ** 0.5
     assert [each.sure for each in findings(0.0, size=ratio / 2 * noise / (28 / 3) ** 0.5)] == sure
+
+
+def test_the_frequency_behind_a_faulty_actuator_is_taken_from_the_latest_readings():
+    watch = EffectWatch(mask("101"), np.full(3, 2.0), TAU)
+    for cycle in range(20):
+        # The clock's frequency changes by too little to spoil the fit of all twenty.
+        free, added = 1e4 + 0.03 * TAU * max(cycle - 10, 0), 100.0 * cycle**2
+        found = watch.check(cycle * TAU, row(free - added, 0, 0), row(added, 0, 0), mask("100"), mask("111"))
+    assert found == [Finding(0, 0.0, True, near(0.03))]

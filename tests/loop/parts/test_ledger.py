@@ -213,3 +213,21 @@ def test_only_an_actuator_that_answered_is_late():
     loop = adopted()
     loop.reconciler.confirm(row(4e-12, 1e-12, 0), FIRST, Applied(row(4e-12, NAN, 0), row(3, 5, 7)))
     assert loop.ledger.added_after(TAU) == near([4e-12 * (TAU - 3), 1e-12 * TAU, 0])
+
+
+@pytest.mark.parametrize("scale", [False, True])
+@pytest.mark.parametrize("site", [{}, BEFORE])
+def test_lost_phase_is_read_again_or_else_is_unknown_but_only_of_actuators_under_a_scale(site, scale):
+    ledger = (founded if scale else loop_of)(**site).ledger
+    ledger.lose_all("why")
+    assert (ledger.unchecked > 0).tolist() == [scale and not site, False, scale]
+    assert np.isinf(ledger.doubt).tolist() == [scale and bool(site), False, False]
+
+
+@pytest.mark.parametrize("offset", [-3e-12, 0.0, 3e-12])
+def test_a_frequency_is_learnt_again_when_an_actuator_that_holds_an_offset_leaves_or_returns(offset):
+    bench = bench_of()
+    bench.loop.scale.found(np.zeros((3, 3)))
+    bench.loop.ledger.commit(row(offset, 0, 0))
+    for site in ({"clocks": {"hm1": MASER}}, {}):
+        assert reloaded(bench, **site).ledger.take_recabled(mask("000")) == [0] * bool(offset)
