@@ -37,7 +37,8 @@ def test_after_a_numerical_failure_every_phase_and_frequency_is_learnt_again():
     bench.loop.filter.widen(0, row(0, 0, 0))
     bench.loop.filter._covariance *= -1e4
     bench.run(4)
-    assert "numerical failure" in bench.events[1]["message"] and "suspect" not in kinds(bench.events)
+    assert "numerical failure" in bench.events[1]["message"]
+    assert not {"suspect", "restarted"} & set(kinds(bench.events))
     assert np.diff(bench.loop.filter.course[1]) == near(np.diff(RATES + row(0, 1e-10, 0)), rel=1e-4)
 
 
