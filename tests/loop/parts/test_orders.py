@@ -86,7 +86,7 @@ def test_only_a_named_clock_without_a_trip_loses_its_doubt():
 )
 def test_an_offset_may_reach_max_offset_but_not_pass_it(site, limit):
     loop = founded(**site)
-    assert order(loop, "offset", -limit).endswith(f"from 0 to {-limit:g}")
+    assert order(loop, "offset", -limit).endswith(f"from 0 to {-limit:g} ({-limit * 864e11:.3g} ns a day)")
     with pytest.raises(InputError, match="beyond max_offset"):
         order(loop, "offset", -1.01 * limit)
     assert loop.offset.target == -limit

@@ -32,8 +32,8 @@ def test_a_move_in_frequency_or_drift_goes_on_adding_phase(spans):
 
 
 def test_the_causes_are_those_of_the_docs():
-    causes = ["founding", "alignment", "handover", "balance", "offset", "repair"]
-    assert list(Account(star()).describe()) == causes and list(Cause) == list(range(6))
+    causes = ["founding", "alignment", "handover", "balance", "offset", "repair", "utc"]
+    assert list(Account(star()).describe()) == causes and list(Cause) == list(range(7))
 
 
 def test_founding_books_the_distance_from_the_weighted_mean():
@@ -109,6 +109,7 @@ def test_a_move_is_cut_to_its_bound_and_that_is_said_once_for_each_spell():
         ("handover", [0, 0, 1e-9]),
         ("offset", [0, 5e-11, 0]),
         ("repair", [0, 1e-9, 0]),
+        ("utc", [0, 2.5e-11, 0]),
     ],
 )
 def test_each_cause_has_its_documented_bound(cause, most):
