@@ -1,20 +1,17 @@
 """report.html: one page that needs no other file and no script."""
 
 import base64
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from importlib.resources import files
 from string import Template
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 
 from steer import wording
 from steer.loop.design import Design
-from steer.report.plots import STYLE, Plots
-from steer.report.utc import utc_figure
+from steer.report.plots import Plots
 from steer.results import overview
 from steer.results.digest import Digest
 from steer.results.hindsight import Hindsight
@@ -23,10 +20,7 @@ from steer.results.hindsight import Hindsight
 def render(
     summary: dict[str, Any], digest: Digest, design: Design | None, hindsight: Hindsight | None
 ) -> str:
-    with mpl.rc_context(STYLE), warnings.catch_warnings():
-        # A name in a script that the font lacks is still right in the tables.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        body = "\n".join(_sections(summary, digest, design, hindsight))
+    body = "\n".join(_sections(summary, digest, design, hindsight))
     title = escape(f"{summary['site']}: steer {summary['command']}")
     return Template(files(__package__).joinpath("page.html").read_text("utf-8")).substitute(
         title=title, body=body
@@ -42,7 +36,7 @@ def _sections(
         yield _paragraph(f"The plots show the {len(plots.drawn)} heaviest of {len(digest.clocks)} clocks.")
 
     if "utc" in digest.last.extras:
-        yield from _utc(summary, digest, hindsight)
+        yield from _utc(summary, plots.utc(digest.trace, hindsight))
 
     yield "<h2>Stability</h2>"
     levels = "last learnt" if summary.get("noise") else "declared"
@@ -66,6 +60,8 @@ def _sections(
     if longer:
         yield f"<h3>The first {len(opening)} cycles</h3>"
         yield _image(plots.phases(opening), "Phase against time at the start")
+    yield "<h2>Frequency</h2>"
+    yield _image(plots.frequencies(trace), "Frequency against time")
     yield "<h2>Steering</h2>"
     yield _image(plots.steering(trace), "Offsets from the scale, and commanded frequency offsets")
     if len(trace) < digest.cycles:
@@ -98,11 +94,9 @@ def _sections(
     yield _table(["t (s)", "kind", "clock", "seen", "done"], events, "text")
 
 
-def _utc(summary: dict[str, Any], digest: Digest, hindsight: Hindsight | None) -> Iterator[str]:
+def _utc(summary: dict[str, Any], figure: bytes) -> Iterator[str]:
     yield "<h2>UTC</h2>"
-    yield _image(
-        utc_figure(digest.trace, hindsight), "UTC - UTC(k) and the frequency correction against time"
-    )
+    yield _image(figure, "UTC - UTC(k) and the frequency correction against time")
     yield _paragraph(
         "Each prediction used only what had been published by then. The axis is cut to the usual size, so a "
         "pull-in or a step may leave it. Below, the scale is UTC(k), corrections and pull-in included, while "

@@ -1,7 +1,5 @@
-"""The report's figures."""
+"""The figures of the report and of the live page. Each public method gives a PNG."""
 
-import io
-from collections.abc import Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -17,22 +15,13 @@ from steer.core.deviation import confidence_interval
 from steer.core.weights import long_weights, short_weights
 from steer.events import ROUTINE_KINDS
 from steer.loop.design import Design
+from steer.report.canvas import add_legend, pair, png
+from steer.report.utc import utc_figure
 from steer.results.digest import Digest
+from steer.results.hindsight import Hindsight
 from steer.results.rows import Rows
 from steer.units import phase_unit, time_unit
 
-STYLE: dict[Any, Any] = {
-    "font.size": 9,
-    "axes.grid": True,
-    "grid.alpha": 0.25,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.titlesize": 10,
-    "axes.titlelocation": "left",
-    "lines.linewidth": 0.9,
-    "legend.frameon": False,
-    "axes.formatter.useoffset": False,
-}
 _NAMED_CLOCKS = 18
 _DRAWN_CLOCKS = 60
 _SCALE: dict[str, Any] = {"color": "black", "linewidth": 1.6, "label": "scale", "zorder": 5}
@@ -40,17 +29,20 @@ _MEANS = {"short": (short_weights, "#00897b"), "long": (long_weights, "#d81b60")
 
 
 class Plots:
-    def __init__(self, digest: Digest, design: Design | None, detrend: bool) -> None:
-        """With `detrend`, each phase is drawn less its own straight line."""
-        self._digest, self._design, self._detrend = digest, design, detrend
+    def __init__(
+        self, digest: Digest, design: Design | None = None, detrend: bool = False, narrow: bool = False
+    ) -> None:
+        """With `detrend`, each phase is drawn less its own straight line. `narrow` suits a phone."""
+        self._digest, self._design, self._detrend, self._narrow = digest, design, detrend, narrow
         weights = np.nan_to_num(digest.trace.weight).mean(axis=0)
         self.drawn = np.sort(np.argsort(-weights, kind="stable")[:_DRAWN_CLOCKS])
         """The heaviest clocks; more would only blot the page."""
         palette = [mpl.colormaps["tab20"](n) for n in (*range(0, 20, 2), *range(1, 20, 2))]
         self._colours = [palette[n % len(palette)] for n in range(len(self.drawn))]
 
-    def phases(self, rows: Rows) -> bytes:
-        figure, (free, steered) = self._figure(sharex=True)
+    @png
+    def phases(self, rows: Rows) -> Figure:
+        figure, (free, steered) = pair(self._narrow, sharex=True)
         for axes, title, values, trend in (
             (free, "Free-running clocks", rows.free, ", each less its straight line"),
             (steered, "Steered clocks", rows.phase, ", less the scale's straight line"),
@@ -67,16 +59,29 @@ class Plots:
                     axes.plot(times, mean, "--", color=colour, label=f"mean with {mode} weights", zorder=6)
         return self._finish(figure)
 
-    def steering(self, rows: Rows) -> bytes:
-        figure, (errors, offsets) = self._figure(sharex=True)
+    @png
+    def frequencies(self, rows: Rows) -> Figure:
+        figure, (free, steered) = pair(self._narrow, sharex=True)
+        for axes, title, phases in (
+            (free, "Free-running clocks", rows.free),
+            (steered, "Steered clocks", rows.phase),
+        ):
+            rates = np.diff(phases, axis=0, prepend=np.nan) / np.diff(rows.t, prepend=np.nan)[:, None]
+            self._against_time(axes, rows, rates, title, "fractional frequency")
+        return self._finish(figure)
+
+    @png
+    def steering(self, rows: Rows) -> Figure:
+        figure, (errors, offsets) = pair(self._narrow, sharex=True)
         apart = rows.phase - rows.scale[:, None]
         size, unit = phase_unit(_usual(apart[:, self.drawn]))
         self._against_time(errors, rows, apart / size, "Steered clocks less the scale", f"phase ({unit})")
         self._against_time(offsets, rows, rows.offset, "Commanded offsets", "fractional frequency")
         return self._finish(figure)
 
-    def weights(self, rows: Rows) -> bytes:
-        figure, (history, latest) = self._figure()
+    @png
+    def weights(self, rows: Rows) -> Figure:
+        figure, (history, latest) = pair(self._narrow)
         self._against_time(history, rows, 100 * rows.weight, "Weights", "weight (%)")
         history.set_ylim(bottom=-1)
         last = 100 * np.nan_to_num(self._digest.last.weight[0, self.drawn])
@@ -88,8 +93,9 @@ class Plots:
         latest.set(title="Weights in the last cycle", xlabel="weight (%)")
         return self._finish(figure)
 
-    def stability(self) -> bytes:
-        figure, (free, steered) = self._figure(sharex=True, sharey=True, height=4.6)
+    @png
+    def stability(self, kind: str = "hdev") -> Figure:
+        figure, (free, steered) = pair(self._narrow, sharex=True, sharey=True, height=4.6)
         measured, size, design = self._digest.deviations(), len(self._digest.clocks), self._design
         taus, values = measured.taus, np.where(measured.values > 0, measured.values, np.nan)
         low, high = confidence_interval(values, measured.freedom)
@@ -105,6 +111,11 @@ class Plots:
             axes.set(title=title, xlabel="averaging time (s)", xscale="log", yscale="log")
         free.set_ylabel("overlapping Hadamard deviation")
         return self._finish(figure)
+
+    @png
+    def utc(self, rows: Rows, hindsight: Hindsight | None = None) -> Figure:
+        """Only for rows that have the extra column `utc`."""
+        return utc_figure(rows, hindsight, self._narrow)
 
     def _predictions(self, axes: Axes, design: Design, longest: float, alternatives: bool) -> None:
         shown = design.taus <= longest
@@ -155,27 +166,17 @@ class Plots:
                 column -= np.polynomial.Polynomial.fit(times[known], fitted[known], 1)(times)
         return level
 
-    def _figure(self, height: float = 3.5, **sharing: Any) -> tuple[Figure, Sequence[Axes]]:
-        figure = Figure(figsize=(11, height), layout="constrained")
-        return figure, list(figure.subplots(1, 2, **sharing))
-
     def _name(self, position: int) -> str:
         name: str = self._digest.clocks[self.drawn[position]]
         return name if len(name) <= 20 else name[:19] + "…"
 
-    def _finish(self, figure: Figure) -> bytes:
+    def _finish(self, figure: Figure) -> Figure:
         handles, labels = figure.axes[0].get_legend_handles_labels()
         if len(self.drawn) <= _NAMED_CLOCKS:
             handles += [Line2D([], [], color=colour, linewidth=2) for colour in self._colours]
             labels += map(self._name, range(len(self.drawn)))
-        if handles:
-            columns = 1 + (len(handles) > 19)
-            legend = figure.legend(handles, labels, loc="outside right upper", fontsize=8, ncols=columns)
-            for text in legend.get_texts():
-                text.set_parse_math(False)
-        image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=120, metadata={"Software": None})
-        return image.getvalue()
+        add_legend(figure, handles, labels, self._narrow)
+        return figure
 
 
 def _usual(values: Array) -> float:

@@ -1,6 +1,5 @@
 """The report's figure of UTC - UTC(k)."""
 
-import io
 from typing import Any
 
 import numpy as np
@@ -15,10 +14,10 @@ from steer.utc.follower import ADVICE
 _NS_A_DAY = 86400e9
 
 
-def utc_figure(rows: Rows, hindsight: Hindsight | None) -> bytes:
+def utc_figure(rows: Rows, hindsight: Hindsight | None, narrow: bool) -> Figure:
     """Its signs are the BIPM's."""
     estimate, sigma = -rows.extras["utc"], rows.extras["utc.uncertainty"]
-    figure = Figure(figsize=(11, 5.2), layout="constrained")
+    figure = Figure(figsize=(4.6 if narrow else 11, 5.2), layout="constrained")
     phase, frequency = figure.subplots(2, 1, sharex=True, height_ratios=[2, 1])
     # The first pull-in would flatten all the rest.
     usual = 2.5 * max(_usual(np.abs(estimate) + sigma), _usual(hindsight.errors) if hindsight else 0) or 1e-9
@@ -30,7 +29,7 @@ def utc_figure(rows: Rows, hindsight: Hindsight | None) -> bytes:
         style: dict[str, Any] = {"color": "black", "markersize": 2, "label": f"by {hindsight.marks.name}"}
         phase.plot(hindsight.marks.mjd, hindsight.errors / size, ".", **style)
     phase.set(title="UTC - UTC(k)", ylabel=f"phase ({unit})", ylim=(-usual / size, usual / size))
-    phase.legend(ncols=3, loc="upper right")
+    phase.legend(ncols=1 if narrow else 3, loc="upper right")
 
     frequency.plot(rows.mjd, rows.extras["utc.offset"] * _NS_A_DAY, color="#2e7d32", label="in force")
     if ADVICE in rows.extras:
@@ -39,9 +38,7 @@ def utc_figure(rows: Rows, hindsight: Hindsight | None) -> bytes:
         )
         frequency.legend(ncols=2)
     frequency.set(title="Frequency correction", xlabel="MJD", ylabel="ns a day")
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=120, metadata={"Software": None})
-    return image.getvalue()
+    return figure
 
 
 def _usual(values: Array) -> float:
