@@ -32,6 +32,11 @@ class HrogEmulator(Emulator):
     serial = True
     _status = 0
 
+    def power_cycle(self) -> str:
+        # Whether the offset outlasts that is unknown, so this is the harder case.
+        self._status, self.bench.offset = 0, 0.0
+        return ""
+
     def respond(self, command: str) -> str:
         command = command.upper()
         replies = {

@@ -19,6 +19,9 @@ from steer.plugin.scpi import (
 class Keysight53132AEmulator(ScpiEmulator):
     identity = "HEWLETT-PACKARD, 53132A,0,EMULATED"
 
+    def power_cycle(self) -> str:
+        return self.forget_set_up()
+
     def execute(self, command: str) -> str | None:
         if command == "READ?":
             # The real one may wait for ever without a signal; a socket has no device clear to end that.
@@ -40,9 +43,11 @@ class Keysight53132A(LinkCounter):
         "*IDN?, the form of a reading, 9.91E37 for no result": "manual",
         "*RST, *CLS, :FUNC, :SENS:EVENn, :INPn, :TINT:ARM:STOP:SOUR, READ?": "another driver",
         "that a device clear ends a READ? which has no signal": "unconfirmed",
+        "*ESR? and the status byte, on GPIB": "unconfirmed",
     }
     emulator = Keysight53132AEmulator
     dialect = scpi_dialect("5313[12]A")
+    _flags_power_on = True
 
     class Options(CounterOptions, LinkCounter.Options):
         pass

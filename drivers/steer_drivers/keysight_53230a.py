@@ -19,6 +19,9 @@ from steer.plugin.scpi import (
 class Keysight53230AEmulator(ScpiEmulator):
     identity = "AGILENT TECHNOLOGIES,53230A,EMULATED,1.00-1.00-01-1"
 
+    def power_cycle(self) -> str:
+        return self.forget_set_up()
+
     def execute(self, command: str) -> str | None:
         if command == "READ?":
             # After a reset it measures frequency, and finds none in a 1PPS signal.
@@ -36,10 +39,12 @@ class Keysight53230A(LinkCounter):
     verification: ClassVar[Mapping[str, str]] = {
         "*IDN?, CONF:TINT, SYST:TIM, READ?, 9.91E37 for no result": "manual",
         "*RST, *CLS, TRIG:SLOP, :INPn:PROB, COUP, IMP, SLOP, LEV, :SYST:ERR?": "another driver",
+        "*ESR? and the status byte, on GPIB": "unconfirmed",
     }
     emulator = Keysight53230AEmulator
     # The maker's field says Agilent or Keysight.
     dialect = scpi_dialect("532[23]0A")
+    _flags_power_on = True
 
     class Options(CounterOptions, LinkCounter.Options):
         pass

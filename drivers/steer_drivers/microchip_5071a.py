@@ -19,6 +19,11 @@ class Microchip5071AEmulator(Emulator):
     _remote = False
     _error = 0
 
+    def power_cycle(self) -> str:
+        # Whether the offset outlasts that is unknown, so this is the harder case.
+        self._remote, self._error, self.bench.offset = False, 0, 0.0
+        return ""
+
     def respond(self, command: str) -> str:
         reply = self._execute(command.upper())
         prompt = f"E{self._error}> " if self._error else "scpi > "

@@ -19,6 +19,9 @@ class PendulumCnt91Emulator(ScpiEmulator):
     no_error = '0,"No error"'
     _status = 0
 
+    def power_cycle(self) -> str:
+        return self.forget_set_up()
+
     def execute(self, command: str) -> str | None:
         if command == "READ?":
             if math.isnan(interval := next_interval(self.bench)) or not self.configured:
@@ -46,9 +49,11 @@ class PendulumCnt91(LinkCounter):
             "another driver"
         ),
         "the text of the identity; the reply after a timeout": "unconfirmed",
+        "*ESR? and the status byte, on GPIB": "unconfirmed",
     }
     emulator = PendulumCnt91Emulator
     dialect = Dialect("*IDN?", r"(?:[A-Z][^,]*, *)?CNT[- ]?9[01]")
+    _flags_power_on = True
 
     class Options(CounterOptions, LinkCounter.Options):
         pass
@@ -65,13 +70,15 @@ class PendulumCnt91(LinkCounter):
         self._warned = False
 
     def read(self, channels: Sequence[str | None]) -> Sequence[float]:
-        interval = self.measure(":READ?")
+        return [self.measure(":READ?", valid=self._has_measured)] * len(channels)
+
+    def _has_measured(self) -> bool:
         # A timed-out measurement may read as zero, which would pass for a perfect clock.
         status = int(self.link.query(":STAT:QUES?", r"\+?\d{1,5}")[0])
         if status & _NOT_HONOURED and not self._warned:
             self._warned = True
             _log.warning("the counter at %s did not honour one of its settings", self.options.resource)
-        return [math.nan if status & (_TIMED_OUT | _OVERFLOW) else interval] * len(channels)
+        return not status & (_TIMED_OUT | _OVERFLOW)
 
 
 @hookimpl

@@ -1,5 +1,6 @@
 """Any other SCPI counter, with its commands given in the site file."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
@@ -14,6 +15,13 @@ _READING = rf"(?P<value>{NUMBER})(?: *, *{NUMBER})?"
 
 
 class ScpiCounterEmulator(Emulator):
+    _forgotten = False
+    """It has lost the site's `setup`."""
+
+    def power_cycle(self) -> str:
+        self._forgotten = bool(self.options.setup)
+        return ""
+
     def respond(self, command: str) -> str:
         options = self.options
         if command == options.identify:
@@ -21,7 +29,10 @@ class ScpiCounterEmulator(Emulator):
         if command == options.error_query:
             return '+0,"No error"\n'
         if command == options.read:
-            return exponential(next_interval(self.bench) / options.unit) + "\n"
+            interval = next_interval(self.bench)
+            return exponential(math.nan if self._forgotten else interval / options.unit) + "\n"
+        if command in options.setup:
+            self._forgotten = False
         return ""
 
 

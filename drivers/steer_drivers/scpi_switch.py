@@ -28,6 +28,10 @@ class ScpiSwitchEmulator(ScpiEmulator):
         super().__init__(options, bench)
         self.identity = f"AGILENT TECHNOLOGIES,{options.model or '34980A'},EMULATED,1.0"
 
+    def power_cycle(self) -> str:
+        self.bench.route = None
+        return ""
+
     def execute(self, command: str) -> str | None:
         if close := re.fullmatch(rf"ROUT:CLOS(?::EXCL)? \(@({_ROUTE})\)", command):
             self.bench.route = close[1]

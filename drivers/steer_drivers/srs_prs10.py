@@ -24,6 +24,10 @@ class SrsPrs10Emulator(Emulator):
     serial = True
     _loop_enabled = True
 
+    def power_cycle(self) -> str:
+        self._loop_enabled, self.bench.offset = True, 0.0
+        return "PRS_10\r"
+
     def respond(self, command: str) -> str:
         command = command.upper().replace(" ", "")
         replies = {

@@ -14,6 +14,8 @@ class SrsSr620Emulator(Emulator):
     serial = True
     _signed = False
     _mean = 0.0
+    _relative = 4e-8
+    """Someone has left REL on at the panel."""
 
     def respond(self, command: str) -> str:
         replies = []
@@ -22,12 +24,14 @@ class SrsSr620Emulator(Emulator):
                 replies.append("StanfordResearchSystems,SR620,EMULATED,1.00")
             elif part in ("ARMM0", "ARMM1"):
                 self._signed = part == "ARMM0"
+            elif part == "DREL0":
+                self._relative = 0.0
             elif part == "STRT":
                 if math.isnan(interval := next_interval(self.bench, self._signed)):
                     return ""  # it has no measurement timeout
                 self._mean = interval
             elif part == "XAVG?":
-                replies.append(f"{self._mean:.14E}")
+                replies.append(f"{self._mean - self._relative:.14E}")
         return ";".join(replies) + "\r\n" if replies else ""
 
 
@@ -36,8 +40,9 @@ class SrsSr620(LinkCounter):
     summary = "Stanford Research Systems SR620 counter"
     verification: ClassVar[Mapping[str, str]] = {
         "*IDN?, STRT;*WAI;XAVG?": "manual",
-        "MODE, SRCE, SIZE, ARMM, AUTM, TCPL, TERM, TMOD, TSLP, LEVL": "another driver",
+        "MODE, SRCE, SIZE, ARMM, AUTM, DREL, TCPL, TERM, TMOD, TSLP, LEVL": "another driver",
         "the text of the identity; readings in seconds; silence without a signal": "unconfirmed",
+        "the effect of REL; the status byte, on GPIB": "unconfirmed",
     }
     emulator = SrsSr620Emulator
     dialect = Dialect("*IDN?", r"(?:[A-Z][^,]*, *)?SR ?620")
@@ -49,7 +54,7 @@ class SrsSr620(LinkCounter):
 
     def prepare(self) -> None:
         options = self.options
-        commands = ["MODE 0", "SRCE 0", "SIZE 1", f"ARMM {0 if options.signed else 1}", "AUTM 0"]
+        commands = ["MODE 0", "SRCE 0", "SIZE 1", f"ARMM {0 if options.signed else 1}", "AUTM 0", "DREL 0"]
         for number, level in options.levels:
             commands += [f"{setting} {number},0" for setting in ("TCPL", "TERM", "TMOD", "TSLP")]
             commands.append(f"LEVL {number},{level:g}")

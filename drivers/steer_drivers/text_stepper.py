@@ -119,6 +119,10 @@ class _Options(LinkActuator.Options):
 class TextStepperEmulator(Emulator):
     serial = True
 
+    def power_cycle(self) -> str:
+        self.bench.offset = 0.0
+        return ""
+
     def respond(self, command: str) -> str:
         reply = self._execute(command)
         return (f"{reply}\r\n" if reply else "") + (self.options.prompt or "")

@@ -13,8 +13,7 @@ import re
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -22,77 +21,13 @@ from typing import Any, ClassVar
 import pytest
 from pydantic import ValidationError
 
-from steer.plugin.emulator import Pulse
+from steer.plugin._rig import PATIENCE, NoReadingError, Rig, TellingBench
 from steer.plugin.instrument import Actuator, Counter, Instrument, InstrumentError, Switch
 from steer.plugin.server import EmulatorServer
 
 _FAULTS = ("late-reply", "garbled-reply", "dropped-reply", "closed-connection")
 _BASES = {"manual", "another driver", "unconfirmed", "hardware"}
-# How long an operation may go on failing, with no fault, before a busy machine stops being the explanation.
-_PATIENCE = 5.0
-
-
-class _Bench:
-    """Every pulse reads differently, so that a reading tells which pulse it came from."""
-
-    period = 0.02
-
-    def __init__(self, channels: Sequence[str | None]) -> None:
-        self.stuck = False
-        """The instrument takes commands, and does not move."""
-        self._route: str | None = None
-        self.settings = [0.0]
-        self.pulses = 0
-        self.base = 1e-6
-        self._channels = channels
-
-    @property
-    def offset(self) -> float:
-        return self.settings[-1]
-
-    @offset.setter
-    def offset(self, value: float) -> None:
-        if not self.stuck:
-            self.settings.append(value)
-
-    @property
-    def route(self) -> str | None:
-        return self._route
-
-    @route.setter
-    def route(self, value: str | None) -> None:
-        if not self.stuck:
-            self._route = value
-
-    def next_pulse(self) -> Pulse:
-        time.sleep(self.period)
-        self.pulses += 1
-        readings = {each: self.reading(self.pulses, place) for place, each in enumerate(self._channels)}
-        return Pulse(self.pulses, readings)
-
-    def reading(self, pulse: int, place: int) -> float:
-        return self.base + pulse * 1e-8 + place * 3e-9
-
-
-@dataclass
-class _Rig:
-    instrument: Any
-    bench: _Bench
-    server: EmulatorServer
-    faults: deque[str | None]
-    last_pulse: int = 0
-
-    def persist(self, *operations: Callable[[], Any]) -> list[Any]:
-        """Connect and try, again after each failure, as the service does."""
-        deadline = time.monotonic() + _PATIENCE
-        while True:
-            try:
-                identity = self.instrument.connect()
-                assert isinstance(identity, str) and identity, "connect() must return the identity"
-                return [operation() for operation in operations]
-            except InstrumentError as error:
-                assert time.monotonic() < deadline, f"the driver does not recover: {error}"
-                time.sleep(0.01)
+_MONTH = 31 * 86400.0
 
 
 class _Suite:
@@ -103,7 +38,7 @@ class _Suite:
     """The driver's `timeout` in the tests of faults, each of which waits it out."""
     channels: ClassVar[Sequence[str | None]] = (None,)
 
-    def _exercise(self, rig: _Rig, turn: int) -> None:
+    def _exercise(self, rig: Rig, turn: int) -> None:
         """Do the instrument's job once, differently each turn, and check the outcome against the bench."""
         raise NotImplementedError
 
@@ -111,16 +46,17 @@ class _Suite:
         return self.driver.Options(**{"resource": "TCPIP::127.0.0.1::1::SOCKET", **self.options, **more})
 
     @contextlib.contextmanager
-    def _rig(self, serial: bool = False, timeout: float = 2.0) -> Iterator[_Rig]:
+    def _rig(self, serial: bool = False, timeout: float = 2.0) -> Iterator[Rig]:
         if self.driver.emulator is None:
             pytest.skip(f"{self.driver.name} has no emulator to talk to")
-        bench = _Bench(self.channels)
-        faults: deque[str | None] = deque()
+        bench = TellingBench(self.channels)
+        rigs: list[Rig] = []
         emulator = self.driver.emulator(self._options(timeout=timeout), bench)
-        with EmulatorServer(emulator, serial, lambda: faults.popleft() if faults else None) as server:
+        with EmulatorServer(emulator, serial, lambda: rigs[0].fault() if rigs else None) as server:
             options = self._options(**emulator.overrides(), resource=server.resource, timeout=timeout)
             with contextlib.closing(self.driver(options)) as instrument:
-                yield _Rig(instrument, bench, server, faults)
+                rigs.append(Rig(instrument, bench, server, deque()))
+                yield rigs[0]
 
     def test_describes_itself(self) -> None:
         driver = self.driver
@@ -164,11 +100,11 @@ class _Suite:
 
     def test_reports_a_silent_instrument(self) -> None:
         with self._rig(timeout=self.timeout) as rig:
-            rig.faults.extend(["dropped-reply"] * 10_000)
+            rig.silent = True
             started = time.monotonic()
             with pytest.raises(InstrumentError):
                 rig.instrument.connect()
-            assert time.monotonic() - started < self.timeout + _PATIENCE, "`timeout` is not honoured"
+            assert time.monotonic() - started < self.timeout + PATIENCE, "`timeout` is not honoured"
 
     @pytest.mark.parametrize("fault", _FAULTS)
     def test_a_faulty_reply_is_never_believed(self, fault: str) -> None:
@@ -181,19 +117,50 @@ class _Suite:
                     self._exercise(rig, turn)
             rig.persist(partial(self._exercise, rig, 3), partial(self._exercise, rig, 4))
 
+    @pytest.mark.parametrize("serial", [False, True], ids=["tcp", "pty"])
+    def test_comes_back_after_a_silence(self, serial: bool) -> None:
+        with self._rig(serial, self.timeout) as rig:
+            rig.persist(partial(self._exercise, rig, 0))
+            rig.silent = True
+            with contextlib.suppress(InstrumentError):
+                self._exercise(rig, 1)
+            for _ in range(3):
+                with contextlib.suppress(InstrumentError):
+                    rig.instrument.connect()
+            rig.silent = False
+            rig.persist(partial(self._exercise, rig, 2), partial(self._exercise, rig, 3))
+
+    @pytest.mark.parametrize("serial", [False, True], ids=["tcp", "pty"])
+    def test_comes_back_after_a_power_cycle(self, serial: bool) -> None:
+        with self._rig(serial, self.timeout) as rig:
+            rig.persist(partial(self._exercise, rig, 0))
+            for _ in range(2):
+                rig.server.power_cycle()
+                # The same job as before, which a driver that remembers it would think already done.
+                rig.carry_on(partial(self._exercise, rig, 0), "power_cycle")
+
+    def test_runs_for_a_year_through_any_overflow(self) -> None:
+        # On a serial port, where a driver may reset its instrument.
+        with self._rig(serial=True, timeout=self.timeout) as rig:
+            rig.persist(partial(self._exercise, rig, 0))
+            for month in range(12):
+                rig.server.emulator.run_for(_MONTH)
+                for turn in (month, month + 1):
+                    rig.carry_on(partial(self._exercise, rig, turn % 5), "run_for")
+
 
 class CounterSuite(_Suite):
     """Set `channels` to several, if the counter reads several."""
 
     driver: ClassVar[type[Counter]]
 
-    def _exercise(self, rig: _Rig, turn: int) -> None:
+    def _exercise(self, rig: Rig, turn: int) -> None:
         # The pulse that was being sent as the call began is let pass, but none that was sent before.
         earliest = rig.bench.pulses
         values = rig.instrument.read(self.channels)
         assert len(values) == len(self.channels), "read() must return a value for each channel"
         if any(map(math.isnan, values)):
-            raise InstrumentError(f"read() returned {values}")
+            raise NoReadingError(f"read() returned {values}")
         fresh = [
             pulse
             for pulse in range(max(earliest, rig.last_pulse + 1), rig.bench.pulses + 1)
@@ -234,13 +201,26 @@ class CounterSuite(_Suite):
                 values = rig.instrument.read(self.channels)
                 assert all(map(math.isnan, values)), f"{values} was read from no signal"
 
+    def test_reads_again_when_the_signal_is_back(self) -> None:
+        with self._rig(timeout=self.timeout) as rig:
+            rig.persist(partial(self._exercise, rig, 0))
+            usual, rig.bench.base = rig.bench.base, math.nan
+            for _ in range(6):
+                try:
+                    rig.instrument.read(self.channels)
+                except InstrumentError:
+                    with contextlib.suppress(InstrumentError):
+                        rig.instrument.connect()
+            rig.bench.base = usual
+            rig.persist(partial(self._exercise, rig, 1))
+
 
 class SwitchSuite(_Suite):
     driver: ClassVar[type[Switch]]
     routes: ClassVar[Sequence[str]]
     """At least two."""
 
-    def _exercise(self, rig: _Rig, turn: int) -> None:
+    def _exercise(self, rig: Rig, turn: int) -> None:
         route = self.routes[turn % len(self.routes)]
         rig.instrument.select(route)
         assert rig.bench.route == route, "select() returned before the route was connected"
@@ -263,10 +243,10 @@ class SwitchSuite(_Suite):
 class ActuatorSuite(_Suite):
     driver: ClassVar[type[Actuator]]
 
-    def _exercise(self, rig: _Rig, turn: int) -> None:
+    def _exercise(self, rig: Rig, turn: int) -> None:
         self._set(rig, rig.instrument.range * (0.11, -0.23, 0.37, -0.41, 0.53)[turn])
 
-    def _set(self, rig: _Rig, offset: float) -> None:
+    def _set(self, rig: Rig, offset: float) -> None:
         actuator = rig.instrument
         reported = actuator.set_offset(offset)
         held = rig.bench.offset

@@ -47,3 +47,16 @@ class Emulator(ABC):
     def overrides(self) -> dict[str, Any]:
         """Options that the driver needs in order to talk to this emulator."""
         return {}
+
+    # The next three are optional. They may be called while `stream` is waiting in another thread.
+
+    def power_cycle(self) -> str:
+        """Forget what the instrument forgets when its power is cut. Returns what it sends as it starts."""
+        return ""
+
+    def run_for(self, seconds: float) -> None:  # noqa: B027
+        """Leap to the state after running for so much longer, with its counts advanced or overflowed."""
+
+    def port_opened(self) -> str:
+        """The host has opened its serial port, which resets some instruments. Returns what it then sends."""
+        return ""

@@ -11,12 +11,17 @@ _HOST = r"[\w.-]+"
 # Checked here and not by pyvisa, which is slow to import and lets a missing ::SOCKET pass.
 _RESOURCE = re.compile(
     rf"""TCPIP\d*::{_HOST}::(?P<port>\d{{1,5}})::SOCKET
-    | TCPIP\d*::{_HOST}(::(?!SOCKET$)[a-z][\w,]*)?(::INSTR)?
+    | TCPIP\d*::{_HOST}(,\d{{1,5}})?(::(?!SOCKET$)[a-z][\w,]*)?(::INSTR)?
     | ASRL(\d+|(/|\w+://)((?!::)[^\s])+)(::INSTR)?
     | GPIB\d*::\d{{1,2}}(::\d{{1,3}})?(::INSTR)?
     | USB\d*(::(0x[0-9a-f]{{1,4}}|\d{{1,5}})){{2}}::[^\s:]+(::\d+)?(::INSTR)?""",
     re.ASCII | re.IGNORECASE | re.VERBOSE,
 )
+
+
+def is_gpib(resource: str) -> bool:
+    """It shares a bus, on a board in this computer or behind a VXI-11 gateway."""
+    return bool(re.match(r"GPIB|TCPIP\d*::[^:]+::[gh]pib", resource, re.IGNORECASE))
 
 
 def _one_line(text: str) -> str:
@@ -47,6 +52,11 @@ class LinkOptions(Instrument.Options):
     @field_validator("resource")
     @classmethod
     def _well_formed(cls, name: str) -> str:
+        if name.upper().startswith("PRLGX"):
+            raise ValueError(
+                "Prologix adapters are not supported, since pyvisa-py gives up on a reply after 50 ms; "
+                "use a GPIB board, or a VXI-11 gateway as TCPIP::192.0.2.1::gpib0,3::INSTR"
+            )
         match = _RESOURCE.fullmatch(name)
         if not match or not 0 < int(match["port"] or 1) < 65536:
             raise ValueError(

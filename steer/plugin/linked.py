@@ -1,18 +1,25 @@
 """Base classes for drivers whose instrument answers commands over a link."""
 
 import math
+import time
 from collections.abc import Callable
 from decimal import Decimal
-from typing import Any
+from typing import Any, ClassVar
 
 from steer.plugin.instrument import Actuator, Counter, Instrument, InstrumentError
 from steer.plugin.link import NUMBER, Dialect, Link, NoReplyError
-from steer.plugin.link_options import LinkOptions
+from steer.plugin.link_options import LinkOptions, is_gpib
 from steer.plugin.transport import Transport, VisaTransport
 
 _NO_RESULT = 9.9e37
 # Between two 1PPS signals, even with pulses missing. A longer reading has lost its exponent.
 _LONGEST_INTERVAL = 100.0
+# After so many missing readings in a row a counter is set up again. Then ever more seldom, since a set-up
+# may work relays and write to flash.
+_SET_UP_AFTER, _SET_UP_EVERY = (4, 16, 64), 256
+# No counter is off and on again within a shorter pause, in seconds.
+_QUICKEST_RESTART = 3.0
+_POWER_ON = 128
 
 
 class LinkInstrument(Instrument):
@@ -39,11 +46,46 @@ class LinkInstrument(Instrument):
 
 
 class LinkCounter(LinkInstrument, Counter):
-    def measure(self, command: str, pattern: str = NUMBER, unit: float = 1.0) -> float:
+    _flags_power_on: ClassVar[bool] = False
+    """It has IEEE 488.2's `*ESR?`, and `prepare` clears that."""
+    # Mangled, so that they meet no name in a plugin's subclass.
+    __missing = 0
+    __last_measured = math.inf
+
+    def measure(
+        self,
+        command: str,
+        pattern: str = NUMBER,
+        unit: float = 1.0,
+        *,
+        valid: Callable[[], bool] | None = None,
+    ) -> float:
         """The reading that `command` returns, in seconds; NaN for SCPI's no-result value.
 
-        The number is the pattern's group `value`, or else the whole reply.
+        The number is the pattern's group `value`, or else the whole reply. `valid` is asked afterwards,
+        and makes it NaN by returning False.
+
+        Neither GPIB nor a serial line shows a power cycle, which leaves a counter answering without its
+        set-up. So a run of missing readings has it set up again.
         """
+        pause = time.monotonic() - self.__last_measured
+        value = self.__reading(command, pattern, unit)
+        if valid and not valid():
+            value = math.nan
+        if self._flags_power_on and pause > _QUICKEST_RESTART and is_gpib(self.options.resource):
+            self.__refuse_if_restarted()
+        self.__last_measured = time.monotonic()
+        self.__missing = self.__missing + 1 if math.isnan(value) else 0
+        if self.__missing and (self.__missing in _SET_UP_AFTER or not self.__missing % _SET_UP_EVERY):
+            self.connect()
+        return value
+
+    def __refuse_if_restarted(self) -> None:
+        """It may now measure frequency, and 1 Hz would pass for pulses that coincide."""
+        if int(self.link.query("*ESR?", r"\+?\d{1,3}")[0]) & _POWER_ON:
+            raise InstrumentError("the counter has been switched off and on, and has lost its set-up")
+
+    def __reading(self, command: str, pattern: str, unit: float) -> float:
         try:
             reply = self.link.query(command, pattern, fresh=True)
         except NoReplyError as error:

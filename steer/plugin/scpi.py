@@ -84,6 +84,14 @@ class ScpiEmulator(Emulator):
         self._errors: deque[str] = deque(maxlen=20)
         self.configured = False
         """A counter has been told to measure time intervals since the last `*RST`."""
+        self._event_register = 0
+        """The standard event register."""
+
+    def forget_set_up(self) -> str:
+        """A `power_cycle`, for a counter that starts as after `*RST`."""
+        self._errors.clear()
+        self.configured, self._event_register = False, 128
+        return ""
 
     @abstractmethod
     def execute(self, command: str) -> str | None:
@@ -102,10 +110,14 @@ class ScpiEmulator(Emulator):
             return self._errors.popleft() if self._errors else self.no_error
         if command == "*CLS":
             self._errors.clear()
+            self._event_register = 0
         elif command == "*RST":
             self.configured = False
-        elif (reply := self.execute(command)) is None:
-            self._errors.append('-113,"Undefined header"')
-        else:
+        elif (reply := self.execute(command)) is not None:
             return reply
+        elif command == "*ESR?":
+            events, self._event_register = self._event_register, 0
+            return f"{events:+d}"
+        else:
+            self._errors.append('-113,"Undefined header"')
         return ""

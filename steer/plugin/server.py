@@ -1,11 +1,14 @@
 """Serving an emulator on loopback TCP or a pseudo-terminal, with faults on demand."""
 
 import contextlib
+import fcntl
 import logging
 import os
 import re
 import selectors
 import socket
+import struct
+import termios
 import threading
 import time
 import tty
@@ -49,6 +52,7 @@ class EmulatorServer:
         self._clients: list[_Client] = []
         self._streamed: deque[str] = deque()
         self._posted = threading.Semaphore(0)
+        self._power_cuts: deque[threading.Event] = deque()
         self._threads: list[threading.Thread] = []
         self._stopping = threading.Event()
         self._cleanup = contextlib.ExitStack()
@@ -90,6 +94,19 @@ class EmulatorServer:
             os.close(self._clients.pop().descriptor)
         self._cleanup.close()
 
+    def power_cycle(self) -> None:
+        """Switch the instrument off and on. That ends a TCP connection; a serial line shows nothing."""
+        self._power_cuts.append(done := threading.Event())
+        self._wake()
+        done.wait(_PATIENCE)
+
+    def _cut_power(self) -> None:
+        for client in list(self._clients):
+            client.received = b""
+            client.outbox.clear()
+            self._hang_up(client)
+        self._post(self._ask(self.emulator.power_cycle), list(self._clients))
+
     def _listen(self, stack: contextlib.ExitStack) -> socket.socket:
         listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
         listener.setblocking(False)
@@ -102,6 +119,8 @@ class EmulatorServer:
         # Holding their end open keeps the terminal alive between clients.
         stack.callback(os.close, theirs)
         tty.setraw(theirs)
+        # In packet mode the flush with which a port is opened can be seen from this end.
+        fcntl.ioctl(ours, termios.TIOCPKT, struct.pack("i", 1))
         self._admit(ours)
         self.resource = f"ASRL{os.ttyname(theirs)}::INSTR"
 
@@ -121,7 +140,14 @@ class EmulatorServer:
             self._bell.send(b".")
 
     def _stream(self) -> None:
-        while not self._stopping.is_set() and (output := self.emulator.stream()) is not None:
+        while not self._stopping.is_set():
+            try:
+                if (output := self.emulator.stream()) is None:
+                    return
+            except Exception:  # a third party's code
+                _log.exception("the emulator at %s failed in its stream", self.resource)
+                self._stopping.wait(self.emulator.bench.period)
+                continue
             self._streamed.append(output)
             self._wake()
             # Running ahead of a starved server would make old output pass for new.
@@ -139,6 +165,9 @@ class EmulatorServer:
                 self._hear(client)
             if self._stopping.is_set():
                 return
+            while self._power_cuts:
+                self._cut_power()
+                self._power_cuts.popleft().set()
             if self._listener and self._listener.fileno() in ready:
                 with contextlib.suppress(OSError):
                     connection, _ = self._listener.accept()
@@ -159,17 +188,21 @@ class EmulatorServer:
             data = b""
         if not data:
             self._hang_up(client)
+        elif self._serial:
+            status, data = data[0], data[1:]
+            if status & termios.TIOCPKT_FLUSHREAD:
+                self._post(self._ask(self.emulator.port_opened), [client])
         *commands, rest = re.split(rb"[\r\n]", client.received + data)
         client.received = rest[:_LONGEST_COMMAND]
         for command in commands:
             if command.strip() and not self._stopping.is_set():
-                self._post(self._respond(command.decode("latin-1").strip()), [client])
+                self._post(self._ask(self.emulator.respond, command.decode("latin-1").strip()), [client])
 
-    def _respond(self, command: str) -> str:
+    def _ask(self, method: Callable[..., str], *command: str) -> str:
         try:
-            return self.emulator.respond(command)
+            return method(*command)
         except Exception:  # a third party's code; an instrument outlives a command it cannot digest
-            _log.exception("the emulator at %s failed on %a", self.resource, command)
+            _log.exception("the emulator at %s failed on %a", self.resource, command or method)
             return ""
 
     def _post(self, text: str, clients: list[_Client]) -> None:

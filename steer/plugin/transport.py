@@ -13,13 +13,16 @@ import re
 import select
 import socket
 import threading
+import time
 from collections.abc import Iterator
 from typing import Any, Protocol
 
 from steer.plugin.instrument import InstrumentError
-from steer.plugin.link_options import LinkOptions
+from steer.plugin.link_options import LinkOptions, is_gpib
 
 _CHUNK = 4096
+# IEEE 488.2's bit in the status byte, the seconds between polls, and the longest wait for it to show at all.
+_MESSAGE_AVAILABLE, _POLL_EVERY, _FIRST_POLLING = 16, 0.005, 1.0
 # pyvisa builds its one ResourceManager per library without a lock.
 _MANAGER_LOCK = threading.Lock()
 
@@ -43,6 +46,15 @@ class Transport(Protocol):
         """Never raises."""
 
 
+class _EndingSocket(socket.socket):
+    """pyvisa-py's VXI-11 takes the end of the stream for "no data yet", and spins until its timeout."""
+
+    def recv(self, size: int, flags: int = 0, /) -> bytes:
+        if not (data := super().recv(size, flags)) and size:
+            raise ConnectionError("the other end has closed the link")
+        return data
+
+
 class VisaTransport:
     def __init__(self, options: LinkOptions) -> None:
         self._options = options
@@ -50,6 +62,9 @@ class VisaTransport:
         self._port = name.startswith("ASRL")
         self.serial = self._port and "://" not in name
         self.addressed = not (self._port or name.endswith("::SOCKET"))
+        self._gpib = is_gpib(name)
+        self._announces: bool | None = None
+        """On GPIB: its status byte shows when it has a reply. None until that is known."""
         self._resource: Any = None
         self._socket: socket.socket | None = None
         self._descriptor: int | None = None
@@ -57,6 +72,7 @@ class VisaTransport:
 
     def open(self) -> None:
         self.close()
+        self._announces = self._announces or None
         try:
             with self._reporting("cannot open"):
                 self._lock_port()
@@ -77,6 +93,8 @@ class VisaTransport:
 
     def read(self, timeout: float) -> bytes:
         with self._reporting("cannot read from"):
+            if self._gpib:
+                return self._read_from_bus(timeout)
             if self._descriptor is None:
                 return self._read_by_library(timeout)
             if self._socket and hasattr(socket, "TCP_QUICKACK"):
@@ -125,7 +143,13 @@ class VisaTransport:
     def _find_descriptor(self) -> None:
         """Only pyvisa-py has one to offer. Other libraries keep their own timeouts."""
         session = getattr(self._resource.visalib, "sessions", {}).get(self._resource.session)
-        if self.addressed or (interface := getattr(session, "interface", None)) is None:
+        if (interface := getattr(session, "interface", None)) is None:
+            return
+        if self.addressed:
+            if isinstance(plain := getattr(interface, "sock", None), socket.socket):
+                timeout = plain.gettimeout()
+                interface.sock = _EndingSocket(fileno=plain.detach())
+                interface.sock.settimeout(timeout)
             return
         with contextlib.suppress(OSError, AttributeError):  # rfc2217:// reads in a thread of its own
             self._descriptor = interface.fileno()
@@ -152,7 +176,7 @@ class VisaTransport:
             resource.stop_bits = constants.StopBits(10 * options.stop_bits)
             resource.flow_control = constants.ControlFlow[options.flow_control.replace("-", "_")]
         if self.addressed:
-            # A device clear abandons a pending measurement and its reply. Not every backend has one.
+            # A device clear abandons a pending measurement and its reply. pyvisa-py has none for USB.
             try:
                 resource.clear()
             except errors.VisaIOError as error:
@@ -164,6 +188,33 @@ class VisaTransport:
         poller = select.poll()
         poller.register(self._descriptor, event)
         return bool(poller.poll(_milliseconds(timeout)))
+
+    def _read_from_bus(self, timeout: float) -> bytes:
+        """A read holds the whole bus until it ends, so the waiting is done by polling."""
+        deadline = time.monotonic() + timeout
+        if self._announces:
+            return self._read_by_library(self._options.timeout) if self._poll(timeout) else b""
+        if self._announces is None and self._poll(min(timeout / 2, _FIRST_POLLING)):
+            self._announces = True
+        # An instrument older than IEEE 488.2 may answer without having said so. It can only be waited for.
+        message = self._read_by_library(max(deadline - time.monotonic(), _POLL_EVERY))
+        if message and self._announces is None:
+            self._announces = False
+        return message
+
+    def _poll(self, timeout: float) -> bool:
+        """Whether a reply is announced in time."""
+        deadline = time.monotonic() + timeout
+        try:
+            while not self._resource.read_stb() & _MESSAGE_AVAILABLE:
+                if (left := deadline - time.monotonic()) <= 0:
+                    return False
+                time.sleep(min(left, _POLL_EVERY))
+        except Exception:  # not every instrument or library has a serial poll
+            if self._announces:
+                raise
+            return False
+        return True
 
     def _read_by_library(self, timeout: float) -> bytes:
         from pyvisa import constants, errors

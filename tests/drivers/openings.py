@@ -51,7 +51,7 @@ def keysight_53132a():
 
 
 def srs_sr620():
-    commands = ["MODE 0", "SRCE 0", "SIZE 1", "ARMM 0", "AUTM 0"]
+    commands = ["MODE 0", "SRCE 0", "SIZE 1", "ARMM 0", "AUTM 0", "DREL 0"]
     commands += _per_input("TCPL {},0", "TERM {},0", "TMOD {},0", "TSLP {},0", "LEVL {},1")
     return [("*IDN?\n", "StanfordResearchSystems,SR620,01234,1.48\r\n"), *unanswered(commands)]
 

@@ -80,6 +80,33 @@ class IgnoresStatus(PendulumCnt91):
         return [self.measure(":READ?")]
 
 
+class SetsUpOnce(PendulumCnt91):
+    def prepare(self):
+        if not hasattr(self, "_warned"):
+            super().prepare()
+
+
+class RemembersItsSetting(Hrog):
+    last = None
+
+    def set_offset(self, offset):
+        if offset != self.last:
+            super().set_offset(offset)
+        self.last = offset
+        return self.read_offset()
+
+
+class GivesUp(Hrog):
+    failures = 0
+
+    def connect(self):
+        self.failures += 1
+        if self.failures > 3:
+            raise InstrumentError("it has given up")
+        identity, self.failures = super().connect(), 0
+        return identity
+
+
 class NeverVerifies(ScpiSwitch):
     def select(self, route):
         with contextlib.suppress(InstrumentError):
@@ -100,6 +127,9 @@ class NeverVerifies(ScpiSwitch):
         (ZeroOnFailure, "a_faulty_reply_is_never_believed", ("garbled-reply",)),
         (Unsigned, "reads_a_stop_pulse_that_comes_first", ()),
         (IgnoresStatus, "no_signal_is_no_number", ()),
+        (SetsUpOnce, "comes_back_after_a_power_cycle", (True,)),
+        (RemembersItsSetting, "comes_back_after_a_power_cycle", (False,)),
+        (GivesUp, "comes_back_after_a_silence", (False,)),
         (NeverVerifies, "reports_a_route_that_did_not_close", ()),
     ],
 )
