@@ -43,6 +43,10 @@ class Instrument(ABC):
         """Keep the validated `Options`. Open nothing: a dry run constructs drivers too."""
         self.options = options
 
+    def site_warnings(self) -> Sequence[str]:
+        """What is doubtful about `resource` and the other options. Shown when the site file is loaded."""
+        return ()
+
     @abstractmethod
     def connect(self) -> str:
         """From any state, bring the link into step and return the identity. Change no actuator's setting."""
@@ -53,12 +57,15 @@ class Instrument(ABC):
 
 
 class Counter(Instrument):
+    reading_age: float = 0.0
+    """For a counter that can only report late: how old the last `read` was as it returned, in seconds."""
+
     @abstractmethod
     def read(self, channels: Sequence[str | None]) -> Sequence[float]:
         """For each channel, the seconds from the start pulse to the stop pulse, at the next pulse.
 
-        Nothing measured before the call may be returned. A channel without a result is NaN. Whole seconds
-        do not matter: the service removes them.
+        Nothing measured before the call may be returned, unless `reading_age` says so. A channel without a
+        result is NaN. Whole seconds do not matter: the service removes them.
         """
 
     def check_channel(self, channel: str | None) -> None:

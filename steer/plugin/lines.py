@@ -27,11 +27,12 @@ class Lines:
         self.fragment = ""
         """What has arrived and not yet been returned."""
 
-    def open(self) -> None:
-        """Open the transport, unless it is open."""
-        if not self._open:
+    def open(self) -> bool:
+        """Open the transport, unless it is open. True if it was not."""
+        if closed := not self._open:
             self._transport.open()
             self._open = True
+        return closed
 
     def close(self) -> None:
         self._open, self.fragment = False, ""

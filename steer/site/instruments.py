@@ -41,6 +41,11 @@ def configure(file: SiteFile, document: Document, problems: list[Problem]) -> di
     return instruments
 
 
+def instrument_warnings(instruments: dict[str, Instrument]) -> Iterator[Problem]:
+    for name, instrument in instruments.items():
+        yield from ((("instruments", name), warning) for warning in instrument.site_warnings())
+
+
 def wiring_problems(site: Site) -> Iterator[Problem]:
     """Names that lead nowhere or to the wrong kind of instrument. A site with no instruments has none."""
     yield from _limit_problems(site)

@@ -6,7 +6,7 @@ from pathlib import Path
 from steer.errors import InputError
 from steer.site.checks import find_problems, find_warnings
 from steer.site.document import Document, parse_document, read_document
-from steer.site.instruments import configure, hardware_problems, wiring_problems
+from steer.site.instruments import configure, hardware_problems, instrument_warnings, wiring_problems
 from steer.site.resolved import Site
 from steer.site.schema import SiteFile, Weights, parse_weights
 from steer.site.sources import configure_sources
@@ -33,7 +33,8 @@ def build_site(document: Document, weights: Weights | None = None) -> Site:
     sources = configure_sources(file, document, problems)
     if problems:
         raise _refusal(document, problems)
-    warnings = tuple(document.message(*warning) for warning in find_warnings(file))
+    doubts = [*find_warnings(file), *instrument_warnings(instruments)]
+    warnings = tuple(document.message(*warning) for warning in doubts)
     site = Site(file, document, file.site or Path(document.source).stem, instruments, warnings, sources)
     if problems := list(wiring_problems(site)):
         raise _refusal(document, problems)

@@ -154,7 +154,7 @@ def test_a_lost_reference_is_reported():
     assert "JP1" in raised.value.advice
 
 
-def test_silence_does_not_reopen_the_port_which_would_reset_the_board():
+def test_a_short_silence_does_not_reopen_the_port_which_would_reset_the_board():
     counter, wire = ticc(pulse(1, A=0, B=1))
     wire.close = wire.open = lambda: pytest.fail("the port was reopened")
     with pytest.raises(InstrumentError):

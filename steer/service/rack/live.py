@@ -20,7 +20,7 @@ from steer.units import mjd_from_unix
 
 # Shares of the interval, counted from the request, by which readings and then read-backs must be in.
 READ_BY, _APPLY_BY = 0.7, 0.98
-_LONGEST_FIRST_WAIT, _LONGEST_RESUMING_WAIT = 10.0, 1.0
+_LONGEST_FIRST_WAIT, _LONGEST_RESUMING_WAIT = 20.0, 1.0
 # How long a command takes on a slow serial line.
 _TRANSMISSION = 0.02
 
@@ -88,10 +88,11 @@ class LiveRack(Rack):
         self._await(jobs | {self._actuators[place]: query for place, query in queries.items()}, deadline)
 
         values, arrivals = np.full((2, len(self._site.measurements)), np.nan)
+        ages = np.zeros(len(values))
         for sweep in sweeps:
             for row, value, arrival in list(sweep.readings):
                 if arrival <= deadline and math.isfinite(value):
-                    values[row], arrivals[row] = value, arrival
+                    values[row], arrivals[row], ages[row] = value, arrival, sweep.ages.get(row, 0.0)
         held = np.full(len(self._site.clocks), np.nan)
         for place, query in queries.items():
             held[place] = _outcome(query, math.nan)
@@ -104,10 +105,11 @@ class LiveRack(Rack):
         self._read_ended = time.monotonic()
         self._last_reading = float(arrivals[read].max()) if read.any() else self._read_ended
         self.latency = None
+        lags = np.where(scanned, arrivals - self._epoch, 0.0) - ages
         return Frame(
             values,
             elapsed,
-            lags=np.where(scanned, arrivals - self._epoch, 0.0) if scanned.any() else None,
+            lags=lags if scanned.any() or ages.any() else None,
             held=held,
             latency=max(self._read_ended + self._usual_delay - self._epoch, 0.0),
             mjd=mjd_from_unix(time.time() - (self._read_ended - self._epoch)),

@@ -20,6 +20,8 @@ class Sweep:
     deadline: float
     readings: list[tuple[int, float, float]] = field(default_factory=list)
     """The measurement's position, its value, and when it arrived."""
+    ages: dict[int, float] = field(default_factory=dict)
+    """By position, how old a reading was as it arrived."""
 
 
 class Readout:
@@ -53,6 +55,7 @@ class Readout:
                 if (arrival := time.monotonic()) <= sweep.deadline or not sweep.readings:
                     self._order.append(self._order.pop(0))
             if values is not None:
+                sweep.ages |= dict.fromkeys(rows, counter.reading_age)
                 pairs = zip(rows, map(float, values), strict=True)
                 sweep.readings += [(row, self._unwrap(row, value), arrival) for row, value in pairs]
 

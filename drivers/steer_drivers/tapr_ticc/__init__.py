@@ -1,7 +1,6 @@
 """TAPR TICC and multi-TICC, which stream a timestamp for every pulse.
 
-Nothing is ever written to it, because a character opens its menu. Timestamps are whole picoseconds: a float
-would lose half a nanosecond after a month of uptime.
+Nothing is ever written to it, because a character opens its menu. It is reset by opening its port.
 """
 
 import math
@@ -14,73 +13,27 @@ from typing import Any, ClassVar
 
 from pydantic import Field
 
-from steer.plugin import Counter, Emulator, Instrument, InstrumentError, LinkOptions, Transport, hookimpl
+from steer.plugin import Counter, Instrument, InstrumentError, LinkOptions, Transport, hookimpl
 from steer.plugin.lines import Lines
 from steer.plugin.transport import VisaTransport
+from steer_drivers.tapr_ticc.board import Board, Trouble
+from steer_drivers.tapr_ticc.emulator import TaprTiccEmulator
+from steer_drivers.tapr_ticc.stamps import SECOND, between, inputs
 
-_SECOND = 10**12
-# Debug mode puts seven raw values ahead of the timestamp. Under six decimals, all clocks would agree.
+# Debug mode puts seven raw values ahead of the timestamp, and the TimeLab mode of 2020 leaves out `ch`.
+# Under six decimals, all clocks would agree.
 _DATA = re.compile(
-    r"(?:(?:\d+ +){6}-?[\d.]+ +)?(-?)(\d{1,12})\.(\d{6,12}) +(?:ch([A-Z])|TI\(([A-Z])->([A-Z])\))",
+    r"(?:(?:\d+ +){6}-?[\d.]+ +)?(-?)(\d{1,12})\.(\d{6,12}) +(?:(?:ch)?([A-Z])|TI\(([A-Z])->([A-Z])\))",
     re.ASCII,
 )
 # A timestamp this close to its input's last is a ringing edge or a repeated line.
-_HOLD_OFF = _SECOND // 1000
-# Opening the port resets the board, which then offers its menu for about five seconds.
-_START_UP = 10.0
-_SILENCE_ADVICE = "check the pulses (above 1.7 V), the 10 MHz reference, and that it is in timestamp mode"
-
-
-def _inputs(channel: str | None) -> tuple[str, str]:
-    match = re.fullmatch(r"([A-Za-z])-([A-Za-z])", "A-B" if channel is None else channel)
-    if not match or match[1].upper() == match[2].upper():
-        raise ValueError(f"channel {channel!r} is not two inputs, start then stop, such as A-B")
-    return match[1].upper(), match[2].upper()
-
-
-def _between(start: int, stop: int) -> int:
-    """`stop` less `start`, where the seconds may have wrapped at a power of ten."""
-    difference = stop - start
-    if abs(difference) > 5 * _SECOND:
-        wrap: int = 10 ** round(math.log10(abs(difference)))
-        if abs(abs(difference) - wrap) < 2.5 * _SECOND:
-            return difference - wrap if difference > 0 else difference + wrap
-    return difference
-
-
-class TaprTiccEmulator(Emulator):
-    serial = True
-    # Long enough that subtracting floats would show.
-    _UPTIME = 3_000_000 * _SECOND
-
-    def respond(self, command: str) -> str:
-        return ""
-
-    def overrides(self) -> dict[str, Any]:
-        return {"period": self.bench.period}
-
-    def stream(self) -> str:
-        pulse = self.bench.next_pulse()
-        epoch = self._UPTIME + pulse.number * round(self.bench.period * _SECOND)
-        lines = []
-        for name, arrival in sorted(self._arrivals(pulse.readings).items(), key=lambda item: item[1]):
-            seconds, fraction = divmod(epoch + arrival, _SECOND)
-            lines.append(f"{seconds}.{fraction:012d} ch{name}\r\n")
-        return "".join(lines)
-
-    @staticmethod
-    def _arrivals(readings: Mapping[str | None, float]) -> dict[str, int]:
-        """When each input fires, such that every pair shows its reading."""
-        pairs = {_inputs(channel): value for channel, value in readings.items()}
-        live = {pair: round(value * _SECOND) for pair, value in pairs.items() if math.isfinite(value)}
-        arrivals: dict[str, int] = {}
-        while live:
-            start, stop = next((pair for pair in live if arrivals.keys() & pair), next(iter(live)))
-            interval = live.pop((start, stop))
-            arrivals.setdefault(start, arrivals.get(stop, interval) - interval)
-            arrivals.setdefault(stop, arrivals[start] + interval)
-        # Where no pair has a signal, one input still does.
-        return arrivals or {start: 0 for start, _ in list(pairs)[:1]}
+_HOLD_OFF = SECOND // 1000
+# However often it begins to start again.
+_LONGEST_START = 40.0
+_SILENCE_ADVICE = (
+    "check the pulses (above 1.7 V), the 10 MHz reference, and that it is in timestamp mode; "
+    "in other modes an overflow, after 106.75 days, silences it until it is reset"
+)
 
 
 class TaprTicc(Counter):
@@ -98,9 +51,13 @@ class TaprTicc(Counter):
 
     def __init__(self, options: Any, transport: Transport | None = None) -> None:
         super().__init__(options)
-        self._lines = Lines(transport or VisaTransport(options))
+        transport = transport or VisaTransport(options)
+        self._lines, self._serial = Lines(transport), transport.serial
+        self._board = Board(options.resource)
         self._stamps: dict[str, int] = {}
         """Each input's last timestamp, in the order in which they came."""
+        self._previous: dict[str, int] = {}
+        """The one before that."""
         self._decimals: defaultdict[str, deque[int]] = defaultdict(lambda: deque(maxlen=9))
         self._intervals: dict[tuple[str, str], int] = {}
         """In interval mode, the last result since the call."""
@@ -113,63 +70,80 @@ class TaprTicc(Counter):
         self._data_lines = 0
 
     def check_channel(self, channel: str | None) -> None:
-        _inputs(channel)
+        inputs(channel)
+
+    def site_warnings(self) -> list[str]:
+        if not re.search(r":9191(::|$)", self.options.resource):
+            return []
+        return [
+            "a multi-TICC holds lines back on port 9191, so that old readings pass for new; use port 9190"
+        ]
 
     def connect(self) -> str:
         """It has no identity query: it is known by its lines."""
-        self._lines.open()
+        if self._lines.open() and self._serial:
+            self._board.opened()
         started = time.monotonic()
         deadline = started + self.options.timeout
         self._catch_up(deadline)
         self._intervals = {}
         seen, other = self._data_lines, None
         while self._data_lines == seen:
-            if (line := self._lines.next(deadline)) is None:
-                raise self._silence("no timestamp", other)
-            if "TAPR TICC" in line:
-                deadline = started + self.options.timeout + _START_UP
+            until = max(deadline, min(self._board.ready_by, started + _LONGEST_START))
+            if (line := self._lines.next(until)) is None:
+                raise self._silence("no timestamp", started, other)
             self._digest(other := line)
         return "TAPR TICC in interval mode" if self._intervals else "TAPR TICC in timestamp mode"
 
     def close(self) -> None:
         self._lines.close()
         self._stamps.clear()
+        self._previous.clear()
         self._decimals.clear()
 
     def read(self, channels: Sequence[str | None]) -> Sequence[float]:
-        pairs = [_inputs(channel) for channel in channels]
+        pairs = [inputs(channel) for channel in channels]
         wanted = {name for pair in pairs for name in pair}
         deadline = time.monotonic() + self.options.timeout
         self._catch_up(deadline)
         self._intervals = {}
         while True:
-            pulse = self._next_pulse(wanted, deadline)
+            pulse, earlier = self._next_pulse(wanted, deadline)
             self._catch_up(deadline)
             if not self._overtaken(pulse, wanted):
                 break
+        late = len(earlier) > len(pulse)
+        pulse, self.reading_age = (earlier, self._spacing() / SECOND) if late else (pulse, 0.0)
         if pulse:
             self._dead = wanted - pulse.keys()
         intervals = dict(self._intervals)
         for start, stop in pairs:
             if start in pulse and stop in pulse:
-                intervals[start, stop] = _between(pulse[start], pulse[stop])
-        return [intervals.get(pair, math.nan) / _SECOND for pair in pairs]
+                intervals[start, stop] = between(pulse[start], pulse[stop])
+        return [intervals.get(pair, math.nan) / SECOND for pair in pairs]
 
     def _catch_up(self, deadline: float) -> None:
         for line in self._lines.waiting(deadline):
             self._digest(line)
 
-    def _next_pulse(self, wanted: set[str], deadline: float) -> dict[str, int]:
-        """The timestamps of the first pulse of which nothing has been seen yet, by input."""
+    def _next_pulse(self, wanted: set[str], deadline: float) -> tuple[dict[str, int], dict[str, int]]:
+        """By input, the timestamps of the first pulse of which nothing has been seen yet.
+
+        Then those of the pulse before it, if only now complete. The 2025 firmware prints in twos, so that
+        after a missed pulse each second's last timestamp comes with the next second's first.
+        """
         past, seen = self._newest(wanted), self._data_lines
         pulse: dict[str, int] = {}
+        earlier: dict[str, int] = {}
+        arrivals: dict[str, float] = {}
         others: list[str] = []
         first, began, until = 0, 0.0, deadline
         while pulse.keys() != wanted and not self._intervals:
             if (line := self._lines.next(until)) is None:
                 if pulse:
                     break
-                raise self._silence("no timestamp" if seen == self._data_lines else "no advancing timestamp")
+                what = "no timestamp" if seen == self._data_lines else "no advancing timestamp"
+                raise self._silence(what, deadline - self.options.timeout)
             if (name := self._digest(line)) is None:
                 continue
             stamp, spacing = self._stamps[name], self._spacing()
@@ -178,20 +152,33 @@ class TaprTicc(Counter):
                 if others.count(name) > 2:
                     break
                 continue
+            arrivals[name] = time.monotonic()
             if not pulse:
-                if past is not None and -1.5 * spacing < _between(past, stamp) < 0.5 * spacing:
+                if past is not None and -1.5 * spacing < between(past, stamp) < 0.5 * spacing:
                     continue
                 first, began = stamp, time.monotonic()
-            if (lag := _between(first, stamp)) > 0.5 * spacing:
+            if (lag := between(first, stamp)) > 0.5 * spacing:
                 self._pace = time.monotonic() - began
                 break
             if lag >= -0.5 * spacing:
                 pulse.setdefault(name, stamp)
-            # An input may be half a period behind, but one that missed the last pulse is not waited for long.
-            period = spacing / _SECOND
-            patience = 0.1 * min(period, self._pace) if wanted - pulse.keys() <= self._dead else 0.6 * period
-            until = min(deadline, began + patience)
-        return pulse
+            period, missing = spacing / SECOND, wanted - pulse.keys()
+            held_back = {each for each in missing if arrivals.get(each, -math.inf) > began - 0.25 * period}
+            earlier = self._pulse_before(first, pulse, held_back)
+            until = min(deadline, began + self._patience(missing - self._dead, earlier, period))
+        return pulse, earlier
+
+    def _pulse_before(self, stamp: int, pulse: dict[str, int], held_back: set[str]) -> dict[str, int]:
+        stamps = {name: self._previous[name] for name in pulse if name in self._previous}
+        stamps |= {name: self._stamps[name] for name in held_back if name in self._stamps}
+        spacing = self._spacing()
+        return {name: at for name, at in stamps.items() if 0.5 < between(at, stamp) / spacing < 1.5}
+
+    def _patience(self, awaited: set[str], earlier: dict[str, int], period: float) -> float:
+        """An input may be half a period behind. One that is dead or held back is not waited for long."""
+        if awaited - earlier.keys():
+            return 0.6 * period
+        return 0.0 if awaited and self.reading_age else 0.1 * min(period, self._pace)
 
     def _overtaken(self, pulse: dict[str, int], wanted: set[str]) -> bool:
         """A later pulse is already here, so this one was held up on the way, and may predate the call."""
@@ -199,25 +186,25 @@ class TaprTicc(Counter):
             return False
         # It may have taken the next pulse to show that an input had missed this one.
         allowance = 0.5 if pulse.keys() == wanted else 1.5
-        return _between(next(iter(pulse.values())), newest) > allowance * self._spacing()
+        return between(next(iter(pulse.values())), newest) > allowance * self._spacing()
 
     def _newest(self, wanted: set[str]) -> int | None:
         return next((self._stamps[name] for name in reversed(self._stamps) if name in wanted), None)
 
     def _spacing(self) -> float:
         """Picoseconds between pulses: as declared, or as seen if that is less."""
-        declared: float = self.options.period * _SECOND
+        declared: float = self.options.period * SECOND
         return min(declared, statistics.median_low(self._advances)) if self._advances else declared
 
     def _digest(self, line: str) -> str | None:
         """Take in a line. Returns its input if it is a timestamp that can be believed."""
-        if line.startswith("#"):
-            self._heed(line)
         if not (data := _DATA.fullmatch(line)):
+            if trouble := self._board.heed(line):
+                raise self._failure(trouble)
             return None
         self._data_lines += 1
         minus, seconds, fraction, name, start, stop = data.groups("")
-        value = (-1 if minus else 1) * (int(seconds) * _SECOND + int(fraction.ljust(12, "0")))
+        value = (-1 if minus else 1) * (int(seconds) * SECOND + int(fraction.ljust(12, "0")))
         (usual := self._decimals[name]).append(len(fraction))
         if len(fraction) != statistics.mode(usual):
             return None  # it has lost a digit
@@ -227,37 +214,45 @@ class TaprTicc(Counter):
             # With no timestamp to go by, a copy is known by coming at once.
             if line != last or now - when > 0.01 * self.options.period:
                 self._intervals = {(start, stop): value, (stop, start): -value}
+                self._board.works()
             return None
         before = self._stamps.get(name)
-        advance = _between(before, value) if before is not None else -1
+        advance = between(before, value) if before is not None else -1
         if 0 <= advance < _HOLD_OFF:
             return None
-        self._stamps.pop(name, None)
+        if before is not None:
+            self._previous[name] = self._stamps.pop(name)
         self._stamps[name] = value
         self._dead.discard(name)
         # An input's first line may lack its beginning; one that goes back in time is old, or follows a reset.
         if advance < 0:
+            if before is not None:
+                self._board.went_back()
             return None
+        self._board.works(value)
         self._advances.append(advance)
         return name
 
-    def _heed(self, comment: str) -> None:
-        if "reference lost" in comment.lower():
-            # It now waits for a character. Reopening the port restarts it without one.
-            self.close()
-            raise InstrumentError(
-                "the TICC has lost its 10 MHz reference, and has stopped",
-                "restore the reference; reset the board if jumper JP1 is fitted or it is behind a server",
-            )
-        if re.match(r"# *period \(", comment, re.IGNORECASE):
-            raise InstrumentError("the TICC is in period mode", "choose timestamp mode in its menu")
-
-    def _silence(self, what: str, other: str | None = None) -> InstrumentError:
+    def _silence(self, what: str, since: float, other: str | None = None) -> InstrumentError:
         seen = f", only {other[:80]!a}" if other else ""
-        self._lines.abandon()
-        return InstrumentError(
-            f"{what} from the TICC within {self.options.timeout:g} s{seen}", _SILENCE_ADVICE
+        return self._failure(
+            self._board.reason_for_silence(),
+            f"{what} from the TICC within {time.monotonic() - since:.3g} s{seen}",
         )
+
+    def _failure(self, trouble: Trouble | None, seen: str = "") -> InstrumentError:
+        """Closing a serial port makes the next `connect` reset the board."""
+        if self._serial and self._board.take_reset(trouble):
+            self.close()
+            remedy = "its port is reopened to reset it"
+        else:
+            self._lines.abandon()
+            if trouble:
+                # Odd lines come faster than attempts to connect, and would pile up ahead of the good ones.
+                self._lines.fragment = ""
+            remedy = "it needs a reset" if trouble and trouble.resets else ""
+        message = "; ".join(filter(None, (seen, trouble and trouble.message, remedy)))
+        return InstrumentError(message, trouble.advice if trouble else _SILENCE_ADVICE)
 
 
 @hookimpl
