@@ -1,4 +1,7 @@
+import errno
 import math
+import os
+import resource
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
@@ -6,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from steer.errors import InputError, SteerError
 from steer.loop.cycle import Loop
 from steer.loop.design import Design
 from steer.loop.orders import obey
@@ -159,6 +163,38 @@ def test_damaged_or_newer_state_is_named_and_left_untouched(tmp_path, file, dama
     assert result.exit_code == 2
     assert file in result.stderr and cause in result.stderr
     assert contents(folder) == before
+
+
+@pytest.mark.parametrize("file", ["state.sqlite", "history.sqlite"])
+def test_a_start_on_a_full_disk_is_no_damage_and_resumes_once_there_is_room(tmp_path, file):
+    run = Run(tmp_path / "state").step(30).close()
+    # As a start that failed leaves it.
+    (run.folder / f"{file}-wal").touch()
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    for _ in range(2):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+        try:
+            with pytest.raises(SteerError) as raised:
+                run.start()
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        assert not isinstance(raised.value, InputError) and "room" in str(raised.value)
+    run.start()
+    assert run.loop.timeline.cycle == 29
+    run.step().close()
+
+
+@pytest.mark.parametrize(("code", "status"), [(errno.ENOSPC, 1), (errno.EDQUOT, 1), (errno.EACCES, 2)])
+def test_a_folder_that_cannot_be_made_is_bad_input_only_if_room_would_not_help(
+    tmp_path, monkeypatch, code, status
+):
+    def refuse(*_, **__):
+        raise OSError(code, os.strerror(code))
+
+    site = write_site(tmp_path / "site.yaml", CONTENT)
+    monkeypatch.setattr("pathlib.Path.mkdir", refuse)
+    result = invoke("run", site, "--state", tmp_path / "state")
+    assert result.exit_code == status and os.strerror(code) in result.stderr
 
 
 def exported(folder, *options):

@@ -35,6 +35,15 @@ def test_the_unit_is_hardened_but_can_still_reach_instruments():
     assert not re.search("PrivateDevices|PrivateNetwork|IPAddressDeny", text)
 
 
+def test_the_unit_admits_libusb_and_serial_adapters_that_come_late():
+    settings = [line.split("=", 1) for line in UNIT.read_text().splitlines() if re.match(r"\w+=", line)]
+    listed = {(key, word) for key, value in settings for word in value.split()}
+    assert ("RestrictAddressFamilies", "AF_NETLINK") in listed
+    for group, module in (("ttyUSB", "usbserial"), ("ttyACM", "cdc_acm")):
+        assert ("DeviceAllow", f"char-{group}") in listed
+        assert {(key, f"modprobe@{module}.service") for key in ("Wants", "After")} <= listed
+
+
 @needs_systemd
 def test_the_fetch_and_its_timer_verify_clean_and_the_fetch_is_hardened():
     service, timer = UNIT.with_name("steer-fetch.service"), UNIT.with_name("steer-fetch.timer")

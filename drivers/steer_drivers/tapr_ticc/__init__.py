@@ -251,7 +251,7 @@ class TaprTicc(Counter):
                 # Odd lines come faster than attempts to connect, and would pile up ahead of the good ones.
                 self._lines.fragment = ""
             remedy = "it needs a reset" if trouble and trouble.resets else ""
-        message = "; ".join(filter(None, (seen, trouble and trouble.message, remedy)))
+        message = "; ".join(filter(None, (seen, trouble.message if trouble else "", remedy)))
         return InstrumentError(message, trouble.advice if trouble else _SILENCE_ADVICE)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from steer.errors import InputError
+from steer.errors import InputError, SteerError
 
 FORMAT = 2
 """Raise it for any change to a schema or to a snapshot's keys, and migrate the older ones."""
@@ -25,6 +25,18 @@ def damaged(path: Path, cause: object) -> InputError:
     )
     return InputError(
         f"{path} is damaged ({cause}) and was left untouched; restore a backup, or {remedy} to start afresh"
+    )
+
+
+def failure(path: Path, error: sqlite3.DatabaseError) -> SteerError:
+    """Damage only if the content is at fault. A full or failing disk says nothing about that."""
+    # A missing table is a plain SQLITE_ERROR, and text that cannot be decoded has no code.
+    code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
+    if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
+        return damaged(path, error)
+    return SteerError(
+        f"{path} cannot be opened or read just now ({error}, {error.sqlite_errorname}), and was left "
+        "untouched; check that its disk has room, works and can be written to"
     )
 
 
@@ -59,7 +71,7 @@ def reading(path: Path, alone: bool = False) -> Iterator[sqlite3.Connection]:
             _check(path, connection, thorough=alone and path.stat().st_size < _LARGEST_CHECKED)
             yield connection
     except sqlite3.DatabaseError as error:
-        raise damaged(path, error) from None
+        raise failure(path, error) from None
 
 
 def writing(path: Path, schema: str, durable: bool) -> sqlite3.Connection:

@@ -1,6 +1,7 @@
 """The state folder, as the loop's recorder: intent is durable before a command goes out."""
 
 import contextlib
+import errno
 import fcntl
 import sqlite3
 from collections import deque
@@ -27,6 +28,9 @@ _CONSEQUENCES = {
     history.FILE: "steering goes on; cycles are not recorded, and events wait in memory",
 }
 _WAITING_EVENTS = 10_000
+# These need an operator. Any other error, such as a full disk, may pass, and systemd is to try again.
+_WRONG_FOLDER = {errno.EACCES, errno.EPERM, errno.ENOENT, errno.EEXIST, errno.ENOTDIR, errno.EISDIR}
+_WRONG_FOLDER |= {errno.ELOOP, errno.ENAMETOOLONG}
 
 
 class Store:
@@ -131,7 +135,10 @@ def _locked(folder: Path) -> contextlib.AbstractContextManager[Any]:
         folder.mkdir(mode=0o750, parents=True, exist_ok=True)
         file = (folder / "lock").open("a")
     except OSError as error:
-        raise InputError(f"{folder} cannot hold the state: {error.strerror}; give another --state") from None
+        seen = f"{folder} cannot hold the state: {error.strerror}"
+        if error.errno in _WRONG_FOLDER:
+            raise InputError(f"{seen}; give another --state") from None
+        raise SteerError(seen) from None
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
