@@ -10,6 +10,7 @@ import tomllib
 import pytest
 from click.testing import CliRunner
 
+from steer import plugin
 from steer.cli import main
 from steer.plugin import Instrument
 from steer.plugin.discovery import discover
@@ -30,26 +31,6 @@ OFFER += "@hookimpl\ndef steer_drivers():\n    return [Mine]\n"
 
 def drivers(*arguments):
     return CliRunner().invoke(main, ["drivers", *arguments])
-
-
-@pytest.fixture
-def install(tmp_path, monkeypatch):
-    """Makes a distribution of one module visible, as pip would."""
-
-    def install(entry, module, source):
-        (tmp_path / f"{module}.py").write_text(source)
-        (folder := tmp_path / f"{module}-1.dist-info").mkdir()
-        (folder / "METADATA").write_text(f"Name: {module}\nVersion: 1\n")
-        (folder / "entry_points.txt").write_text(f"[steer]\n{entry} = {module}\n")
-        modules.append(module)
-        monkeypatch.syspath_prepend(tmp_path)
-        discover.cache_clear()
-
-    modules = []
-    yield install
-    discover.cache_clear()
-    for module in modules:
-        sys.modules.pop(module, None)
 
 
 def test_every_driver_is_listed_and_none_claims_to_have_met_hardware():
@@ -128,6 +109,19 @@ def test_every_built_in_driver_is_under_conformance_and_documented():
     page = (ROOT / "docs" / "drivers.md").read_text()
     for driver in built_in:
         assert not [word for word in (driver.name, *driver.Options.model_fields) if f"`{word}`" not in page]
+
+
+def test_every_name_of_the_plugin_api_is_documented():
+    """In the guide's prose, or on a page to which its last section sends the authors of other plugins."""
+    guide = (ROOT / "docs" / "adding-a-driver.md").read_text()
+    linked = re.findall(r"\]\(([\w-]+\.md)", guide.partition("## Other plugins")[2])
+    pages = "".join([guide, *((ROOT / "docs" / page).read_text() for page in linked)])
+    prose = re.sub(r"```.*?```", "", pages, flags=re.DOTALL)
+    exported = {
+        name for name, it in vars(plugin).items() if name[0] != "_" and not isinstance(it, type(plugin))
+    }
+    assert exported == set(plugin.__all__)
+    assert not exported - set(re.findall(r"`(\w+)[`(]", prose))
 
 
 def test_the_instruments_on_the_reference_page_load(tmp_path):
