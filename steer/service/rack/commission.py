@@ -3,6 +3,7 @@
 import contextlib
 import math
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from threading import Lock
 from typing import Any
@@ -19,8 +20,11 @@ Finding = dict[str, Any]
 _SCHEDULING = 0.15
 
 
-def commission(site: Site) -> dict[str, Finding]:
-    """Per instrument: its identity, readings or offset, and `problems` and `notes` with their advice."""
+def commission(site: Site, then: Callable[[dict[str, Finding]], None] | None = None) -> dict[str, Finding]:
+    """Per instrument: its identity, readings or offset, and `problems` and `notes` with their advice.
+
+    `then` may add to that, while the instruments are still connected.
+    """
     findings: dict[str, Finding] = {
         name: {
             "driver": each.name,
@@ -36,6 +40,8 @@ def commission(site: Site) -> dict[str, Finding]:
         try:
             for stage in (survey.identify, survey.exercise):
                 list(pool.map(stage, findings))
+            if then:
+                then(findings)
         finally:
             for instrument in site.instruments.values():
                 with contextlib.suppress(Exception):
@@ -58,7 +64,7 @@ class _Survey:
         instrument, finding = self._site.instruments[name], self._findings[name]
         in_use = name in self._site.instruments_in_use
         if not in_use:
-            finding["notes"].append(_advice("no clock or measurement uses it", "`steer run` leaves it alone"))
+            finding["notes"].append(advice("no clock or measurement uses it", "`steer run` leaves it alone"))
         try:
             if finding["identity"] is not None and isinstance(instrument, Actuator):
                 self._read_offset(name, instrument)
@@ -73,7 +79,7 @@ class _Survey:
         for clock, limit in zip(self._site.file.clocks.values(), self._site.limit("max_offset"), strict=True):
             if clock.actuator == name and abs(offset) > limit:
                 seen = f"it holds {offset:g}, beyond max_offset, {limit:g}"
-                finding["problems"].append(_advice(seen, "raise max_offset, or `steer run` will trip it"))
+                finding["problems"].append(advice(seen, "raise max_offset, or `steer run` will trip it"))
 
     def _read(self, name: str, counter: Counter) -> None:
         site, finding = self._site, self._findings[name]
@@ -84,12 +90,12 @@ class _Survey:
             label, measurement = site.measurement_labels[row], site.measurements[row]
             finding["readings"][label] = value if math.isfinite(value) else None
             if not math.isfinite(value):
-                advice = "check that both pulses reach the counter, and its trigger level"
-                finding["problems"].append(_advice(f"{label} has no reading", advice))
+                remedy = "check that both pulses reach the counter, and its trigger level"
+                finding["problems"].append(advice(f"{label} has no reading", remedy))
             elif abs(apart := value - measurement.delay) > 1e-4:
                 seen = f"{label} is {format_phase(apart)} from its delay"
                 finding["notes"].append(
-                    _advice(seen, "align the pulses or set `delay`: slewing that far takes days")
+                    advice(seen, "align the pulses or set `delay`: slewing that far takes days")
                 )
         if not finding["problems"]:
             self._time(name, counter, readout)
@@ -102,8 +108,8 @@ class _Survey:
         # In a cycle the first pulse comes at once, and here it was waited for.
         if took > READ_BY * interval + min(interval, 1.0) + _SCHEDULING:
             seen = f"its readings take {format_duration(took)}, too long for the interval"
-            advice = "lengthen the interval or, if the stop pulse comes first, add cable and `delay`"
-            self._findings[name]["problems"].append(_advice(seen, advice))
+            remedy = "lengthen the interval or, if the stop pulse comes first, add cable and `delay`"
+            self._findings[name]["problems"].append(advice(seen, remedy))
 
     def _select(self, name: str, route: str) -> bool:
         switch = self._site.instruments[name]
@@ -117,9 +123,13 @@ class _Survey:
             return not self._findings[name]["problems"]
 
     def _fail(self, name: str, error: Exception) -> None:
-        advice = getattr(error, "advice", None) or "check the resource, the cable and the driver's options"
-        self._findings[name]["problems"].append(_advice(describe(error), advice))
+        self._findings[name]["problems"].append(problem(error))
 
 
-def _advice(seen: str, advice: str) -> dict[str, str]:
-    return {"seen": seen, "advice": advice}
+def problem(error: Exception) -> dict[str, str]:
+    remedy = getattr(error, "advice", None) or "check the resource, the cable and the driver's options"
+    return advice(describe(error), remedy)
+
+
+def advice(seen: str, remedy: str) -> dict[str, str]:
+    return {"seen": seen, "advice": remedy}

@@ -7,7 +7,7 @@ import sqlite3
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -139,6 +139,22 @@ def _locked(folder: Path) -> contextlib.AbstractContextManager[Any]:
         if error.errno in _WRONG_FOLDER:
             raise InputError(f"{seen}; give another --state") from None
         raise SteerError(seen) from None
+    return _take(file, folder)
+
+
+def keep_service_out(folder: Path) -> contextlib.AbstractContextManager[Any]:
+    """Hold the folder's lock, if a service has ever made one. Raises `SteerError` if one is running."""
+    try:
+        return _take((folder / "lock").open(), folder)
+    except (FileNotFoundError, NotADirectoryError):
+        return contextlib.nullcontext()
+    except OSError as error:
+        raise SteerError(
+            f"cannot tell whether a service is running on {folder}: {error.strerror}; join the group steer"
+        ) from None
+
+
+def _take(file: TextIO, folder: Path) -> TextIO:
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
