@@ -88,6 +88,8 @@ LONGEST_PROBATION = 30
 
 ALIGNMENT_PROBATIONS = 5
 """A frequency takes time to measure, so the scale is tied to `align_to` for at least this long."""
+LONGEST_TIE = 14 * 86400.0
+"""Seconds, where UTC is waiting to be followed. More would measure no atomic clock's frequency better."""
 FOUNDING_ATTEMPTS = 3
 """Readings that contradict each other more often than this are a fault, and not bad luck."""
 FARTHEST_SLEW = 1e-4
@@ -179,6 +181,10 @@ UTC_GATE = 5.0
 """Sigmas. Daily values pass it by chance once in millennia, and a wrong one under it costs little."""
 SOURCE_STEP_COST, SCALE_STEP_COST = 3.0, 11.0
 """In chi-squared, on top of the gate. Of explanations that fit alike, the one that steers least wins."""
+LIKELY_JUMP = 3e-13
+"""In frequency. Clocks make such steps and links do not; one that has lost its clock makes far larger."""
+UNGUARDED = 0.9
+"""The weight from which a clock is the scale, so that no other would show a small step in it."""
 CONFIRMING_VALUES = 3
 """Wild values come in pairs too, but three that agree are a step."""
 OVERSIGHT = 60.0

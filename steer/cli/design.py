@@ -22,10 +22,13 @@ def command(site_path: Path, weights: str | None, as_json: bool) -> None:
         return
     constants = prediction["time_constants"]
     interval = format_duration(prediction["interval"])
+    # One clock without flicker leaves the filter nothing to estimate.
+    slowest = "".join(
+        f"; the filter's slowest mode takes {format_duration(each)}" for each in constants["filter"][:1]
+    )
     click.echo(
         f"{prediction['site']}: interval {interval}, gamma {prediction['gamma']:g}\n"
-        f"Steering settles in {format_duration(constants['steering'])}; "
-        f"the filter's slowest mode takes {format_duration(constants['filter'][0])}."
+        f"Steering settles in {format_duration(constants['steering'])}{slowest}."
     )
     _print_scale(prediction["hdev"], prediction["horizon"])
     _print_outputs(prediction)

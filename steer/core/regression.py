@@ -87,8 +87,8 @@ class Fit:
         precision, weighted = whiten.T @ projected, whiten.T @ self.residuals
         ratios, scores = np.ones(len(parts)), np.zeros(len(parts))
         for number, part in enumerate(parts):
-            product = precision @ part
-            if (expected := np.trace(product)) > 0.1:
+            if (expected := np.einsum("ij,ji", precision, part)) > 0.1:
+                product = precision @ part
                 found = max(weighted @ part @ weighted, 1e-3 * expected)
                 # The cube root of a chi-squared is nearly normal.
                 freedom = expected**2 / np.einsum("ij,ji", product, product)

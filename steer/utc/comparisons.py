@@ -14,12 +14,22 @@ from steer.sources.source import Source
 
 DAY = 86400.0
 QUICK, SLOW, FIRST_SOURCE = range(3)
-"""The parts of the noise: the scale's white and flicker noise, its walk and run, then each source's."""
+"""The parts of the noise: the scale's white and flicker noise, its walk and run, each source's, then
+each source's wander."""
 
 
 def standing(source: Source) -> tuple[int, float]:
     """The sources for which this is least are taken for UTC itself."""
     return source.kind.rank, source.usual_sigma
+
+
+@dataclass(frozen=True, eq=False)
+class Unseen:
+    """How a source's clock may have run against the free scale before its trail began."""
+
+    frequency: float
+    drift: float
+    levels: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +40,10 @@ class Comparisons:
     levels: Array
     """The free scale's."""
     drifts: bool
+    unguarded: bool
+    """It is one clock's, so only these values would show a step in it."""
+    unseen: Sequence[Unseen]
+    """By source."""
     source: Indices
     mjd: Array
     phase: Array
@@ -37,8 +51,8 @@ class Comparisons:
     variance: Array
     zero: Mask
     """It was published as exactly zero, which is also how some files say that there is none."""
-    unseen: Array
-    """By how much the clock's unknown frequency may have moved it, if it dates from before the trail."""
+    before: Array
+    """The seconds by which it dates from before the trail, or zero."""
 
     @cached_property
     def times(self) -> Array:
@@ -61,22 +75,26 @@ class Comparisons:
         """`course`, then what is particular to a source."""
         columns = list(self.course(self.times).T)
         for number, source in enumerate(self.sources):
-            own = self.source == number
-            columns += [own * source.kind.bias * (not self.unbiased[number]), own * self.unseen]
+            own, unseen = self.source == number, self.unseen[number]
+            columns.append(own * source.kind.bias * (not self.unbiased[number]))
+            columns += [own * self.before * unseen.frequency, own * self.before**2 / 2 * unseen.drift]
         return np.column_stack(columns[:3] + [column for column in columns[3:] if column.any()])
 
     @cached_property
     def parts(self) -> list[Array]:
         """The covariance of each part of the noise."""
         parts = [phase_covariance(levels, self.times, self.times) for levels in self.split_levels()]
-        for number, source in enumerate(self.sources):
+        for number in range(len(self.sources)):
             part = np.diag(self.variance * (own := self.source == number))
-            if not self.unbiased[number]:
-                size, days = source.kind.wander
-                part[np.ix_(own, own)] += size**2 * np.exp(
-                    -np.abs(self.mjd[own, None] - self.mjd[own]) / days
-                )
+            if (early := own & (self.before > 0)).any():
+                before = self.before[early]
+                part[np.ix_(early, early)] += phase_covariance(self.unseen[number].levels, before, before)
             parts.append(part)
+        for number, source in enumerate(self.sources):
+            own, (size, days) = self.source == number, source.kind.wander
+            parts.append(part := np.zeros_like(parts[0]))
+            if not self.unbiased[number]:
+                part[np.ix_(own, own)] = size**2 * np.exp(-np.abs(self.mjd[own, None] - self.mjd[own]) / days)
         return parts
 
     def split_levels(self) -> list[Array]:

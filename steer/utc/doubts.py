@@ -45,6 +45,9 @@ class Doubts:
         self._whitened = self.whiten @ self._shapes
         self._phases, self._columns = self.whiten @ values.phase, self.whiten @ values.columns
         self._count = len(values.phase)
+        self._ramps = np.array(
+            [each.kind is Kind.FREQUENCY and not each.followed for each in self._candidates]
+        )
         # The first candidates are the values themselves, each as wild.
         self._chosen = np.flatnonzero(values.zero).tolist()
         if self._chosen:
@@ -80,7 +83,12 @@ class Doubts:
     def _explain(self) -> None:
         """Add the likeliest departure while any is needed. If too many are, it is the noise that is wrong."""
         for _ in range(min(max(self._count // 4, 4), thresholds.MOST_DEPARTURES)):
-            gains = self.fit().test(self._whitened)[0] ** 2 - self._penalties
+            scores, sigmas = self.fit().test(self._whitened)
+            gains = scores**2 - self._penalties
+            if self._values.unguarded:
+                # A lone clock is likelier to have changed its frequency than a link is.
+                small = np.abs(scores * sigmas) * Kind.FREQUENCY.value < thresholds.LIKELY_JUMP
+                gains -= thresholds.SCALE_STEP_COST * (self._ramps & small)
             gains[self._chosen] = 0.0
             if gains.max() < thresholds.UTC_GATE**2:
                 return

@@ -33,11 +33,11 @@ class Estimate:
         """The one in force, if there is any."""
         self.counts = np.zeros((len(sources), 3), int)
         """Of each source's values: those in use, those set aside, and those that nothing can check yet."""
-        self.factors = np.ones(FIRST_SOURCE + len(sources))
+        self.factors = np.ones(FIRST_SOURCE + 2 * len(sources))
         """By how much the values have shown each part of the noise to be greater, in variance."""
-        # A sigma that the site file gives is not second-guessed downwards.
+        # A sigma that the site file gives is not second-guessed downwards. Nor is a slow wander.
         own = [1.0 if source.sigma else thresholds.QUIETEST for source in sources]
-        self._least = np.array([thresholds.QUIETEST] * FIRST_SOURCE + own)
+        self._least = np.array([thresholds.QUIETEST] * FIRST_SOURCE + own + [1.0] * len(sources))
         self._unplaced = np.zeros(len(sources), bool)
         """It has values for which its clock has not been read since."""
         self._stale, self._steps_told = False, 0.0
@@ -70,7 +70,7 @@ class Estimate:
         self._stale, self._steps_told = saved["stale"], saved["steps_told"]
         self.forecasts = [Forecast(**each) for each in saved["forecasts"]]
         if all(saved[key] == self.save()[key] for key in ("sources", "span")):
-            self.factors[:], self.counts[:] = saved["factors"], saved["counts"]
+            self.factors[: len(saved["factors"])], self.counts[:] = saved["factors"], saved["counts"]
             self._unplaced[:] = saved["unplaced"]
         else:
             self._stale = True
@@ -80,10 +80,11 @@ class Estimate:
         rows = np.vstack([self._place(number, mjd) for number in range(len(self._sources))])
         if not len(rows):
             return
-        source, dates, published, raw, phase, variance, unseen = rows[np.argsort(rows[:, 1], kind="stable")].T
-        noise = self._free.levels, self._free.drifts
+        source, dates, published, raw, phase, variance, before = rows[np.argsort(rows[:, 1], kind="stable")].T
+        free = self._free.levels, self._free.drifts, self._free.unguarded
+        unseen = [self._tracks.unseen(number) for number in range(len(self._sources))]
         values = Comparisons(
-            self._sources, *noise, source.astype(int), dates, phase, variance, raw == 0, unseen
+            self._sources, *free, unseen, source.astype(int), dates, phase, variance, raw == 0, before
         )
         doubts, factors = weigh(values, self.factors, self._least)
         self._report(values, doubts)
@@ -99,10 +100,10 @@ class Estimate:
         """A source's values, with the steering and the clock's own wander taken out."""
         rows, now = self.archive.of(number), self._log.t
         times = now - (mjd - rows[:, MJD]) * DAY
-        apart, variance, unseen = self._tracks.at(number, times)
+        apart, variance, before = self._tracks.at(number, times)
         self._unplaced[number] = np.isnan(apart).any() and not self._tracks.read[number]
         columns = [0 * times + number, *rows.T[[MJD, PUBLISHED, PHASE]], rows[:, PHASE] - apart]
-        placed = np.column_stack([*columns, rows[:, SIGMA] ** 2 + variance, unseen])
+        placed = np.column_stack([*columns, rows[:, SIGMA] ** 2 + variance, before])
         return np.asarray(placed[np.isfinite(apart)])
 
     def _report(self, values: Comparisons, doubts: Doubts) -> None:
@@ -110,7 +111,8 @@ class Estimate:
         for each, size in doubts.findings():
             number, date = values.source[each.value], values.mjd[each.value]
             if each.kind is not Kind.WILD:
-                if date > told and each.value > 0:
+                # As the archive thins, an old step comes to begin at a later value.
+                if date - (values.mjd[-1] - date) / thresholds.VALUES_PER_OCTAVE > told and each.value > 0:
                     self._steps_told = float(values.mjd[-1])
                     self._report_step(each, date, size)
             elif doubts.wild[each.value] and self.archive.mark_aside(number, date):
@@ -128,7 +130,8 @@ class Estimate:
         self._log.add("utc-step", f"{where} stepped by {what} about MJD {date:.10g}", action, size=size)
 
     def _take_factors(self, factors: Array) -> None:
-        names = [*_NOISE_PARTS, *(f"the noise of {source.label}" for source in self._sources)]
+        own = [f"the {part} of {source.label}" for part in ("noise", "wander") for source in self._sources]
+        names = [*_NOISE_PARTS, *own]
         for name, old, new in zip(names, np.sqrt(self.factors), np.sqrt(factors), strict=True):
             if new > thresholds.LARGE_CHANGE * max(old, 1):
                 seen = f"the values show {name} to be {new:.2g} times what was expected"

@@ -48,6 +48,10 @@ class FreeScale:
             return np.sqrt(now)
         return np.sqrt(self._levels**2 + np.maximum(now - self._usual, 0))
 
+    @property
+    def unguarded(self) -> bool:
+        return bool(self._carriers().max() > thresholds.UNGUARDED)
+
     def added(self, t: float) -> Array:
         """The scale's phase, frequency and drift, less the free scale's."""
         return np.asarray(self._commanded() + course_transition(t - self._t) @ self._unbooked)

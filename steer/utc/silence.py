@@ -29,10 +29,12 @@ class Silence:
             return
         # A table keeps a schedule of its own, which its past shows.
         gaps = np.diff(np.unique(published))[-5:]
-        period = np.median(gaps) if len(gaps) else min(np.ptp(dates), thresholds.LONGEST_SILENCE)
-        period = max(period, self._sources[number].kind.period)
+        wait = thresholds.LONGEST_SILENCE
+        if len(gaps):
+            period = max(float(np.median(gaps)), self._sources[number].kind.period)
+            wait = period + max(period / 3, thresholds.GRACE)
         self.newest[number] = float(dates[-1])
-        self._due[number] = float(min(published[-1], mjd) + period + max(period / 3, thresholds.GRACE))
+        self._due[number] = float(min(published[-1], mjd) + wait)
 
     def check(self, mjd: float) -> None:
         for number, source in enumerate(self._sources):

@@ -8,13 +8,18 @@ from steer import thresholds
 from steer.core.arrays import Array
 from steer.core.filter import EnsembleFilter
 from steer.core.saved import Data, Saved
-from steer.core.states import FREQUENCY, PHASE
+from steer.core.states import FREQUENCY, LEVELS, PHASE
 from steer.events import EventLog
 from steer.scale.inputs.origin import Origin
 from steer.scale.members import Members
+from steer.site import typical
 from steer.site.resolved import Site
 from steer.steering.ledger import Ledger
+from steer.utc.comparisons import Unseen
 from steer.utc.trail import Trail
+
+# The levels presumed of a clock that the site lacks.
+_STRANGER = np.array([typical.LEVELS["caesium"][key] for key in LEVELS])
 
 
 class Tracks:
@@ -58,12 +63,23 @@ class Tracks:
         self._trails = {point: Trail() for point in self._points}
 
     def at(self, source: int, times: Array) -> tuple[Array, Array, Array]:
-        """Phases, NaN where unknown; their variances; and the error that an unknown past may have left."""
+        """Phases, NaN where unknown; their variances; and the seconds by which each precedes the trail."""
         trail = self._trails[point := self._points[source]]
         phases, variances = trail.at(times, self._log.t, self._now[point])
         before = np.maximum(trail.start - times, 0)
         phases[before > thresholds.LONGEST_UNSEEN] = np.nan
-        return phases, variances, before * trail.opening[1]
+        return phases, variances, before
+
+    def unseen(self, source: int) -> Unseen:
+        name, after = point = self._points[source]
+        frequency = float(np.nan_to_num(self._trails[point].opening[1]))
+        if name not in self._clocks:
+            return Unseen(frequency, thresholds.PRIOR_DRIFT, _STRANGER)
+        clock = self._clocks.index(name)
+        if len(self._clocks) == 1 and not (after and self._actuated[clock]):
+            return Unseen(frequency, 0.0, 0 * _STRANGER)
+        # Whoever steered it then will have cancelled its drift.
+        return Unseen(frequency, thresholds.PRIOR_DRIFT, self._filter.model.levels[:, clock])
 
     def save(self) -> Data:
         trails = self._trails.values()

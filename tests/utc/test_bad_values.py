@@ -175,3 +175,30 @@ def test_a_step_in_only_the_worse_source_is_its_own(tmp_path, trial, power):
     steps = [event for event in result.events if event["kind"] == "utc-step"]
     assert np.abs(result.scale[120:]).max() < 1.5e-8 and steps
     assert all("source 1" in step["message"] and "that source's error" in step["action"] for step in steps)
+
+
+def test_a_lone_clocks_step_in_frequency_is_followed_before_the_better_source_shows_it(tmp_path):
+    trial = Trial(5, 260, alone=True, hours=24)
+    trial.phases = trial.phases + 1e-13 * DAY * np.maximum(np.arange(260) - 151, 0)[:, None]
+    result, waiting = lesser(tmp_path, trial, 8e-8)
+    assert np.abs(result.scale[120:]).max() < 5e-8 and np.abs(waiting.scale[120:]).max() > 2e-7
+
+
+def test_a_step_is_told_once_although_its_values_are_thinned(tmp_path):
+    trial = Trial(5, 330, alone=True, hours=24)
+    assert warnings(trial.run(tmp_path, trial.values + 1e-7 * (trial.epochs >= 35))).count("utc-step") == 1
+
+
+def test_a_source_that_is_quiet_from_day_to_day_may_still_wander(tmp_path):
+    trial, rng = Trial(5, 400, alone=True, hours=24), np.random.default_rng(2)
+    fifth, days = trial.epochs % 5 == 4, trial.epochs
+    best = write_table(tmp_path / "best.csv", days[fifth], trial.values[fifth], days[fifth] // 30 * 30 + 40)
+    # As a table is presumed to: by 0.5 ns, over 30 days.
+    wander = 5e-10 * np.linalg.cholesky(np.exp(-np.abs(days[:, None] - days) / 30)) @ rng.standard_normal(400)
+    weekly = write_table(tmp_path / "lesser.csv", days, trial.values + wander, trial.published)
+    del weekly["sigma"]
+    result = hindcast(trial.content(), trial.phases, best, weekly)
+    assert not warnings(result)
+    assert (
+        0.6 < (np.abs(result.scale - result.utc["utc"]) < result.utc["utc.uncertainty"])[100:].mean() < 0.85
+    )

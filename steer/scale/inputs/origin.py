@@ -21,6 +21,9 @@ class Origin:
         self._name = control.align_to or ""
         self._actuated, self._after = site.layout.actuated, site.layout.measured_after
         self._probation = site.file.screening.probation
+        self._tie = float(thresholds.ALIGNMENT_PROBATIONS * self._probation)
+        if site.sources:
+            self._tie = 0.0 if site.solo else min(self._tie, thresholds.LONGEST_TIE / site.file.interval)
         self.anchor = np.array(site.clocks) == self._name
         """The clock whose output the scale is tied to, for as long as it is."""
         self.trusts_steady = control.start == "steady"
@@ -141,7 +144,7 @@ class Origin:
                 return Move(Cause.ALIGNMENT)
             phase = frequency = 0.0
             self._log.add("unaligned", "it lost its weight early", "the scale runs free from here", anchor)
-        elif self.steered and self.age >= thresholds.ALIGNMENT_PROBATIONS * self._probation:
+        elif self.steered and self.age >= self._tie:
             seen = "steering has begun, and the scale has this clock's phase and frequency"
             self._log.add("aligned", seen, "it now runs free", anchor)
         else:
