@@ -11,8 +11,8 @@ from steer.service.rack.live import LiveRack
 from steer_drivers.tapr_ticc import TaprTiccEmulator
 from tests.drivers.support import build, scripted
 from tests.drivers.test_ticc import lines
-from tests.service.live import MASER
-from tests.support import site_of
+from tests.service.live import MASER, Live, instrument
+from tests.support import invoke, site_of
 
 DAY = 86400
 TO_OVERFLOW = 9_223_372
@@ -180,6 +180,26 @@ def test_the_first_attempt_waits_for_the_board_to_start(firmware, timeout):
     counter = build("tapr-ticc", port, timeout=timeout)
     assert "TICC" in counter.connect() and time.monotonic() >= 14
     assert counter.read([None]) == pytest.approx([port.second * 1e-9], abs=2e-11)
+
+
+@pytest.mark.usefixtures("simulated_clock")
+def test_check_passes_a_board_that_starts_slowly_and_the_service_outlives_its_overflow(tmp_path, monkeypatch):
+    boards = []
+    monkeypatch.setattr(TaprTiccEmulator, "overrides", lambda board: boards.append(board) or {})
+    monkeypatch.setattr(TaprTiccEmulator, "slow_start", True)
+    content = {
+        "interval": 1,
+        "measurement_sigma": 6e-11,
+        "clocks": dict.fromkeys("ab", MASER),
+        "measurements": [{"plus": "a", "minus": "b", "instrument": "ticc"}],
+        "instruments": {"ticc": instrument("tapr-ticc", serial=True, timeout=3)},
+    }
+    with Live(tmp_path, content) as live:
+        assert invoke("check", live.site, "--connect").exit_code == 0
+        assert not live.start().after(3)["alarms"]
+        boards[0].run_for(TO_OVERFLOW)
+        live.when(lambda status: any("overflowed" in alarm for alarm in status["alarms"]))
+        assert live.after(25)["clocks"]["a"]["age"] < 2
 
 
 @in_one_thread
