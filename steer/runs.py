@@ -19,7 +19,7 @@ from steer.results.digest import Digest
 from steer.results.folder import REPORT, SUMMARY, result_folder
 from steer.results.hindsight import Hindsight
 from steer.results.recorder import RowRecorder
-from steer.results.rows import Rows, Sink
+from steer.results.rows import Basis, Rows, Sink
 from steer.results.run import Ending, Run
 from steer.results.summary import summarise
 from steer.results.tables import Tables
@@ -53,7 +53,7 @@ def simulated_run(site: Site, duration: float | None = None, seed: int | None = 
         return bank, Rehearsal(site, scenario.seed, bank) if site.sources else no_news
 
     run = _looped(site, heading, cycles, bool(site.sources), set_up)
-    return replace(run, utc=ideal_marks(site, cycles)) if site.sources else run
+    return replace(run, basis=Basis(simulated=True), utc=ideal_marks(site, cycles) if site.sources else None)
 
 
 def recorded_run(site: Site, record: Record) -> Run:
@@ -71,7 +71,7 @@ def recorded_run(site: Site, record: Record) -> Run:
 
 def write_results(run: Run, output: Output, progress: Callable[[int], None] | None = None) -> dict[str, Any]:
     """Carry out `run` into its result files, and return the summary. `progress` gets counts of cycles."""
-    digest, hindsight = Digest(run.clocks, run.interval), Hindsight(run.utc) if run.utc else None
+    digest, hindsight = Digest(run.clocks, run.interval, run.basis), Hindsight(run.utc) if run.utc else None
     with result_folder(output.folder, output.force, run.heading["command"]) as folder:
         tables = Tables(folder, run, output.every)
         sinks: list[Sink | None] = [tables, digest, hindsight, _Counter(progress) if progress else None]

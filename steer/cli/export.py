@@ -10,23 +10,40 @@ from steer.cli._output import print_json
 from steer.cli._results import carry_out, result_options
 from steer.errors import InputError
 from steer.service.store import database, history
-from steer.service.store.export import Bound, stored_run
+from steer.service.store.export import Bound, dates, stored_run
 from steer.service.store.submission import Submission, submission
 from steer.units import mjd_from_date, mjd_from_unix, parse_duration
+
+_NEAR_DAYS = 366
 
 
 def _bound(context: click.Context, option: click.Parameter, text: str | None) -> Bound:
     if text is None:
         return Bound()
     try:
+        if named := re.fullmatch(r"(?i)\s*mjd[ =:]?(\d+\.?\d*)\s*", text):
+            return Bound(mjd=float(named[1]))
         if text[4:5] != "-":
-            return Bound(t=max(parse_duration(text), 0.0))
+            return Bound(
+                t=max(parse_duration(text), 0.0), bare=bool(re.fullmatch(r"\s*[4-9]\d{4}(\.\d*)?\s*", text))
+            )
         moment = datetime.fromisoformat(text)
     except ValueError:
         raise click.BadParameter(
-            f"{text!r} is neither a time such as 6h nor a date such as 2026-12-20T08:00"
+            f"{text!r} is neither a time such as 6h, nor a date such as 2026-12-20T08:00 or mjd61394.5"
         ) from None
     return Bound(mjd=mjd_from_unix(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()))
+
+
+def _settled(bound: Bound, option: str, span: list[float]) -> Bound:
+    """A number that looks like an MJD is one if it is near the history's dates. Says which it was."""
+    if bound.t is None or not bound.bare:
+        return bound
+    number = f"{bound.t:.12g}"
+    dated = bool(span) and min(span) - _NEAR_DAYS <= bound.t <= max(span) + _NEAR_DAYS
+    taken, other = ("an MJD", f"{number}s for t") if dated else ("t in seconds", f"mjd{number} for a date")
+    click.echo(f"steer: note: took {option} {number} as {taken}; write {other}", err=True)
+    return Bound(mjd=bound.t) if dated else bound
 
 
 def _month_or_day(context: click.Context, option: click.Parameter, text: str | None) -> date | int | None:
@@ -45,7 +62,11 @@ def _month_or_day(context: click.Context, option: click.Parameter, text: str | N
 @click.command()
 @state_option
 @click.option(
-    "--from", "start", callback=_bound, metavar="WHEN", help="A value of t, or an ISO 8601 date in UTC."
+    "--from",
+    "start",
+    callback=_bound,
+    metavar="WHEN",
+    help="A value of t (6h), an MJD, or an ISO 8601 date in UTC.",
 )
 @click.option("--to", "end", callback=_bound, metavar="WHEN", help="The same; the cycle at WHEN is included.")
 @click.option("--last", type=DURATION, metavar="D", help="Only the last D of the span.")
@@ -59,7 +80,7 @@ def _month_or_day(context: click.Context, option: click.Parameter, text: str | N
 def command(
     state: Path, start: Bound, end: Bound, last: float | None, bipm: date | int | None, **output: Any
 ) -> None:
-    """Write the service's history as result files, with each clock's free-running record.
+    """Write the service's history as result files, with raw readings and free-running records.
 
     The service may be running. `steer replay` and `steer fit` read free-running.csv.
     """
@@ -67,6 +88,8 @@ def command(
         raise InputError("--bipm names its own span, and takes no --from, --to, --last or --every")
     with database.reading(state / history.FILE) as connection:
         if bipm is None:
+            span = dates(connection)
+            start, end = _settled(start, "--from", span), _settled(end, "--to", span)
             carry_out(stored_run(connection, start, end, last), **output)
         else:
             _write(

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from steer import wording
+from steer.core.running import KINDS
 from steer.loop.design import Design
-from steer.report.plots import Plots
+from steer.report.plots import DEVIATIONS, Plots
 from steer.results import overview
 from steer.results.digest import Digest
 from steer.results.hindsight import Hindsight
@@ -39,17 +40,10 @@ def _sections(
         yield from _utc(summary, plots.utc(digest.trace, hindsight))
 
     yield "<h2>Stability</h2>"
-    levels = "last learnt" if summary.get("noise") else "declared"
     if (digest.deviations().values > 0).any():
-        yield _image(plots.stability(), "Hadamard deviation against averaging time")
-        yield _paragraph(
-            "Bars are 68 % confidence intervals. A steered clock is not the scale: its own noise shows at "
-            "averaging times shorter than the steering's time constant. Each counts from when it first "
-            "crosses the scale."
-            + f" The limit is what no combination of clocks with the {levels} noise can beat."
-            * bool(design)
-        )
-        yield _table(*overview.stability_table(summary))
+        yield from _stability(summary, plots, [digest.clocks[n] for n in plots.drawn], bool(design))
+    elif len(digest.clocks) == 1 and not design:
+        yield from map(_paragraph, overview.stability_notes(summary))
     else:
         yield _paragraph("The run is too short for a Hadamard deviation.")
 
@@ -81,9 +75,13 @@ def _sections(
     yield "<h2>Events</h2>"
     if len(digest.events) < (total := digest.event_counts.total()):
         yield _paragraph(f"The first {len(digest.events)} of {total}; events.jsonl has them all.")
+    ends = [trace, digest.last]
+    dates = np.concatenate([each.t for each in ends]), np.concatenate([each.mjd for each in ends])
+    dated = bool(np.isfinite(dates[1]).all())
     events = (
         [
             f"{event.t:.10g}",
+            *[f"{np.interp(event.t, *dates):.5f}"] * dated,
             event.kind,
             event.clock or event.instrument or "",
             event.message,
@@ -91,7 +89,26 @@ def _sections(
         ]
         for event in digest.events
     )
-    yield _table(["t (s)", "kind", "clock", "seen", "done"], events, "text")
+    yield _table(["t (s)", *["MJD"] * dated, "kind", "clock", "seen", "done"], events, "text")
+
+
+def _stability(summary: dict[str, Any], plots: Plots, clocks: list[str], predicted: bool) -> Iterator[str]:
+    levels = "last learnt" if summary.get("noise") else "declared"
+    yield _paragraph(
+        "Bars are 68 % confidence intervals. A steered clock is not the scale: its own noise shows at "
+        "averaging times shorter than the steering's time constant. Each counts from when it crosses the "
+        "scale, at the start and after a jump."
+        + f" The limit is what no combination of clocks with the {levels} noise can beat."
+        * predicted
+    )
+    yield from map(_paragraph, overview.stability_notes(summary))
+    for kind in KINDS:
+        if summary[kind]["tau"]:
+            yield f"<h3>{DEVIATIONS[kind]}</h3>"
+            yield _image(plots.stability(kind), f"{DEVIATIONS[kind]} against averaging time")
+            yield _table(*overview.deviation_table(summary, kind, clocks))
+        if kind == "hdev":
+            yield _table(*overview.stability_table(summary))
 
 
 def _utc(summary: dict[str, Any], figure: bytes) -> Iterator[str]:
@@ -99,7 +116,7 @@ def _utc(summary: dict[str, Any], figure: bytes) -> Iterator[str]:
     yield _image(figure, "UTC - UTC(k) and the frequency correction against time")
     yield _paragraph(
         "Each prediction used only what had been published by then. The axis is cut to the usual size, so a "
-        "pull-in or a step may leave it. Below, the scale is UTC(k), corrections and pull-in included, while "
+        "pull-in or a step may leave it. Below, the scale is UTC(k), corrections included, while "
         "the predicted stability is the free scale's."
     )
     if utc := summary.get("utc"):
@@ -119,4 +136,5 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]], style: str = "n
     def line(cells: Sequence[str], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>\n"
 
-    return f'<table class="{style}">\n{line(header, "th")}{"".join(line(row, "td") for row in rows)}</table>'
+    body = line(header, "th") + "".join(line(row, "td") for row in rows)
+    return f'<div class="table"><table class="{style}">\n{body}</table></div>'

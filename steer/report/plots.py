@@ -7,25 +7,38 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FixedLocator
 
 from steer.core import stability
 from steer.core.arrays import Array
-from steer.core.deviation import confidence_interval
 from steer.core.weights import long_weights, short_weights
 from steer.events import ROUTINE_KINDS
 from steer.loop.design import Design
+from steer.report.axes import compress, log_axes, time_axis
 from steer.report.canvas import add_legend, pair, png
 from steer.report.utc import utc_figure
+from steer.results.curves import Curves
 from steer.results.digest import Digest
 from steer.results.hindsight import Hindsight
 from steer.results.rows import Rows
-from steer.units import phase_unit, time_unit
+from steer.thresholds import CONFIRMATIONS
+from steer.units import format_duration, phase_unit
 
+DEVIATIONS = {
+    "hdev": "Overlapping Hadamard deviation",
+    "adev": "Overlapping Allan deviation",
+    "mdev": "Modified Allan deviation",
+    "tdev": "Time deviation (s)",
+}
 _NAMED_CLOCKS = 18
 _DRAWN_CLOCKS = 60
+_FREQUENCY_POINTS = 150
+# Clocks are solid lines in colour. Black and grey, and so every prediction, are no clock's.
+_PALETTE = [mpl.colormaps["tab20"](n) for n in (*range(0, 20, 2), *range(1, 20, 2)) if n not in (14, 15)]
 _SCALE: dict[str, Any] = {"color": "black", "linewidth": 1.6, "label": "scale", "zorder": 5}
-_MEANS = {"short": (short_weights, "#00897b"), "long": (long_weights, "#d81b60")}
+_PREDICTED: dict[str, Any] = {"color": "0.78", "linewidth": 5, "label": "predicted", "zorder": 1}
+_MEANS = {"short": (short_weights, "--"), "long": (long_weights, "-.")}
+_FLOOR: dict[str, Any] = {"linestyle": ":", "linewidth": 1.2}
+_HOLLOW: dict[str, Any] = {"linestyle": "", "markersize": 5, "markerfacecolor": "white", "zorder": 4}
 
 
 class Plots:
@@ -37,8 +50,7 @@ class Plots:
         weights = np.nan_to_num(digest.trace.weight).mean(axis=0)
         self.drawn = np.sort(np.argsort(-weights, kind="stable")[:_DRAWN_CLOCKS])
         """The heaviest clocks; more would only blot the page."""
-        palette = [mpl.colormaps["tab20"](n) for n in (*range(0, 20, 2), *range(1, 20, 2))]
-        self._colours = [palette[n % len(palette)] for n in range(len(self.drawn))]
+        self._colours = [_PALETTE[n % len(_PALETTE)] for n in range(len(self.drawn))]
 
     @png
     def phases(self, rows: Rows) -> Figure:
@@ -53,21 +65,33 @@ class Plots:
                 axes, rows, values / size, title + trend * self._detrend, f"phase ({unit})"
             )
             axes.plot(times, self._level(rows.t, rows.scale[:, None]) / size, **_SCALE)
-            if axes is free and self._design and np.isfinite(values).all():
-                for mode, (weights, colour) in _MEANS.items():
+            if axes is free and self._design and len(self.drawn) > 1 and np.isfinite(values).all():
+                for mode, (weights, dashes) in _MEANS.items():
                     mean = values @ weights(self._design.model.levels) / size
-                    axes.plot(times, mean, "--", color=colour, label=f"mean with {mode} weights", zorder=6)
+                    axes.plot(times, mean, dashes, color="0.3", label=f"mean with {mode} weights", zorder=6)
         return self._finish(figure)
 
     @png
     def frequencies(self, rows: Rows) -> Figure:
         figure, (free, steered) = pair(self._narrow, sharex=True)
+        ends = rows.take(slice(None, None, max(len(rows) // _FREQUENCY_POINTS, 1)))
+        spans = np.diff(ends.t, prepend=np.nan)
+        mean = f"mean over {format_duration(float(np.median(spans[1:])))}" if len(ends) > 1 else "mean"
         for axes, title, phases in (
-            (free, "Free-running clocks", rows.free),
-            (steered, "Steered clocks", rows.phase),
+            (free, "Free-running clocks", self._level(ends.t, ends.free)),
+            (steered, "Steered clocks", self._level(ends.t, ends.phase, ends.scale)),
         ):
-            rates = np.diff(phases, axis=0, prepend=np.nan) / np.diff(rows.t, prepend=np.nan)[:, None]
-            self._against_time(axes, rows, rates, title, "fractional frequency")
+            rates = np.diff(phases, axis=0, prepend=np.nan) / spans[:, None]
+            if axes is free:
+                self._blank_phase_jumps(ends.t, rates)
+            less = (
+                ", each less its average" if axes is free else ", less the scale's average"
+            ) * self._detrend
+            size, unit = _power_of_ten(_usual(rates[:, self.drawn]))
+            times = self._against_time(axes, ends, rates / size, title + less, f"frequency ({unit}), {mean}")
+            if not self._digest.basis.live:
+                scale = np.diff(self._level(ends.t, ends.scale[:, None])[:, 0], prepend=np.nan) / spans
+                axes.plot(times, scale / size, **_SCALE)
         return self._finish(figure)
 
     @png
@@ -76,7 +100,8 @@ class Plots:
         apart = rows.phase - rows.scale[:, None]
         size, unit = phase_unit(_usual(apart[:, self.drawn]))
         self._against_time(errors, rows, apart / size, "Steered clocks less the scale", f"phase ({unit})")
-        self._against_time(offsets, rows, rows.offset, "Commanded offsets", "fractional frequency")
+        size, unit = _power_of_ten(_usual(rows.offset[:, self.drawn]))
+        self._against_time(offsets, rows, rows.offset / size, "Commanded offsets", f"frequency ({unit})")
         return self._finish(figure)
 
     @png
@@ -90,26 +115,35 @@ class Plots:
         latest.bar_label(bars, fmt="%.3g", padding=2)
         latest.set_yticks(range(len(shown)), [self._name(n) for n in shown], parse_math=False)
         latest.invert_yaxis()
+        latest.margins(x=0.1)
         latest.set(title="Weights in the last cycle", xlabel="weight (%)")
         return self._finish(figure)
 
     @png
     def stability(self, kind: str = "hdev") -> Figure:
+        """`kind` is one of `DEVIATIONS`."""
         figure, (free, steered) = pair(self._narrow, sharex=True, sharey=True, height=4.6)
-        measured, size, design = self._digest.deviations(), len(self._digest.clocks), self._design
-        taus, values = measured.taus, np.where(measured.values > 0, measured.values, np.nan)
-        low, high = confidence_interval(values, measured.freedom)
-        bars = np.abs([values - low, high - values])
-        for axes, title, first in ((free, "Free-running clocks", 1), (steered, "Steered clocks", 1 + size)):
+        curves, size, design = self._digest.deviations(kind), len(self._digest.clocks), self._design
+        taus, values = curves.taus, np.where(curves.values > 0, curves.values, np.nan)
+        # Where a clock may be anything lower, its marker says so.
+        bars = np.abs([(values - curves.low) * ~curves.unresolved, curves.high - values])
+        outputs = "Steered clocks" + " less the scale" * self._digest.basis.live
+        for axes, title, first in ((free, "Free-running clocks", 1), (steered, outputs, 1 + size)):
+            axes.set(title=title, xlabel="averaging time (s)")
             for colour, series in zip(self._colours, first + self.drawn, strict=True):
-                axes.errorbar(
-                    taus, values[:, series], bars[:, :, series], color=colour, alpha=0.7, elinewidth=0.5
-                )
-            if design:
+                axes.errorbar(taus, values[:, series], bars[:, :, series], color=colour, elinewidth=0.5)
+                for marker, marked in (("v", curves.at_floor), ("o", curves.unresolved)):
+                    where = marked[:, series]
+                    axes.plot(taus[where], values[where, series], color=colour, marker=marker, **_HOLLOW)
+            if np.isfinite(values[:, 0]).any():
                 axes.errorbar(taus, values[:, 0], bars[:, :, 0], fmt="o", ms=3, capsize=2, **_SCALE)
-                self._predictions(axes, design, taus[-1], alternatives=axes is free)
-            axes.set(title=title, xlabel="averaging time (s)", xscale="log", yscale="log")
-        free.set_ylabel("overlapping Hadamard deviation")
+            if design and kind == "hdev" and len(taus):
+                self._predictions(axes, design, taus[-1], alternatives=axes is free and size > 1)
+        if np.isfinite(values).any():
+            log_axes(free, steered)
+            self._floors(free, steered, curves)
+        for axes in (free, steered) if self._narrow else (free,):
+            axes.set_ylabel(DEVIATIONS[kind])
         return self._finish(figure)
 
     @png
@@ -121,38 +155,59 @@ class Plots:
         shown = design.taus <= longest
         taus = design.taus[shown]
         limit = stability.limit_deviation(design.model.levels, taus)
-        axes.plot(taus, design.scale_deviation()[shown], color="black", label="predicted", zorder=4)
+        axes.plot(taus, design.scale_deviation()[shown], **_PREDICTED)
         axes.plot(taus, limit, ":", color="black", linewidth=1.4, label="limit", zorder=4)
-        for mode, (_, colour) in _MEANS.items() if alternatives else ():
+        for mode, (_, dashes) in _MEANS.items() if alternatives else ():
             axes.plot(
-                taus, design.mode_deviation(mode)[shown], "--", color=colour, label=f"{mode}, predicted"
+                taus, design.mode_deviation(mode)[shown], dashes, color="0.3", label=f"{mode}, predicted"
             )
 
+    def _floors(self, free: Axes, steered: Axes, curves: Curves) -> None:
+        """Once the axes are fixed, since a floor falls far below everything else."""
+        for colour, series in zip(self._colours, 1 + self.drawn, strict=True):
+            for axes in (free, steered):
+                axes.plot(curves.taus, curves.floor[:, series], color=colour, **_FLOOR)
+        for present, label, style in (
+            (np.isfinite(curves.floor), "measurement floor", _FLOOR),
+            (curves.at_floor, "mostly that floor", _HOLLOW | {"marker": "v"}),
+            (curves.unresolved, "hidden by the others", _HOLLOW | {"marker": "o"}),
+        ):
+            if present.any():
+                free.plot([], [], color="slateblue", label=label, **style)
+
+    def _blank_phase_jumps(self, times: Array, rates: Array) -> None:
+        """A step in phase is no frequency. It is found within a few cycles."""
+        digest = self._digest
+        for event in digest.events:
+            if event.kind == "phase-jump" and event.clock in digest.clocks and times[0] < event.t:
+                first, last = np.searchsorted(
+                    times, [event.t - (CONFIRMATIONS - 1) * digest.interval, event.t]
+                )
+                rates[first : last + 1, digest.clocks.index(event.clock)] = np.nan
+
     def _against_time(self, axes: Axes, rows: Rows, values: Array, title: str, label: str) -> Array:
-        size, unit = time_unit(rows.t[-1] - rows.t[0])
-        times = rows.t / size
-        for colour, clock in zip(self._colours, self.drawn, strict=True):
-            axes.plot(times, values[:, clock], color=colour, alpha=0.85, marker="." if len(rows) < 30 else "")
+        place, drawn = time_axis(axes, rows, self._narrow), values[:, self.drawn]
+        times = place(rows.t)
+        # No line is drawn across a time when nothing ran.
+        steps = np.diff(rows.t)
+        gaps = 1 + np.flatnonzero(steps > 5 * (np.median(steps) if len(steps) else 0))
+        for colour, line in zip(self._colours, np.insert(drawn, gaps, np.nan, axis=0).T, strict=True):
+            marker = "." if len(rows) < 30 else ""
+            axes.plot(np.insert(times, gaps, np.nan), line, color=colour, alpha=0.85, marker=marker)
         marks = [
-            event.t / size
+            event.t
             for event in self._digest.events
             if event.kind not in ROUTINE_KINDS and rows.t[0] <= event.t <= rows.t[-1]
         ]
         if marks:
             style: dict[str, Any] = {"color": "#c62828", "transform": axes.get_xaxis_transform()}
-            axes.vlines(marks, 0, 1, alpha=max(0.04, 0.4 / len(marks) ** 0.5), zorder=0, **style)
-            axes.plot(marks, [0.985] * len(marks), "v", markersize=4, label="event", **style)
+            places = place(np.array(marks))
+            axes.vlines(places, 0, 1, alpha=max(0.04, 0.4 / len(marks) ** 0.5), zorder=0, **style)
+            axes.plot(places, [0.985] * len(marks), "v", markersize=4, label="event", **style)
         # A pull-in or a jump would flatten all the rest.
-        drawn = values[:, self.drawn]
-        if np.abs(np.nan_to_num(drawn)).max() > 50 * (usual := _usual(drawn)) > 0:
-            linear = 10 ** np.ceil(np.log10(usual))
-            axes.set_yscale("symlog", linthresh=linear, linscale=3)
-            decades = linear * 10.0 ** np.arange(20)
-            axes.yaxis.set_major_locator(
-                FixedLocator(np.concatenate([-decades[::-1], [0], decades]).tolist())
-            )
-            label += f", logarithmic beyond {linear:g}"
-        axes.set(title=title, xlabel=f"time ({unit})", ylabel=label)
+        if (largest := np.abs(np.nan_to_num(drawn)).max()) > 50 * (usual := _usual(drawn)) > 0:
+            label += f"\nlogarithmic beyond {compress(axes, usual, largest):g}"
+        axes.set(title=title, ylabel=label)
         return times
 
     def _level(self, times: Array, phases: Array, guide: Array | None = None) -> Array:
@@ -184,3 +239,9 @@ def _usual(values: Array) -> float:
     return float(
         3 * np.quantile(np.quantile(np.abs(np.nan_to_num(values)), 0.7, axis=0), 0.8, method="higher")
     )
+
+
+def _power_of_ten(usual: float) -> tuple[float, str]:
+    """A unit for fractional frequencies of this size, and its name."""
+    power = int(np.floor(np.log10(usual or 1e-15)))
+    return 10.0**power, f"1e{power}"

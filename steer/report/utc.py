@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from steer.core.arrays import Array
+from steer.report.axes import time_axis
 from steer.results.hindsight import Hindsight
 from steer.results.rows import Rows
 from steer.units import phase_unit
@@ -22,22 +23,21 @@ def utc_figure(rows: Rows, hindsight: Hindsight | None, narrow: bool) -> Figure:
     # The first pull-in would flatten all the rest.
     usual = 2.5 * max(_usual(np.abs(estimate) + sigma), _usual(hindsight.errors) if hindsight else 0) or 1e-9
     size, unit = phase_unit(usual)
+    times = time_axis(frequency, rows, narrow)(rows.t)
     band = (estimate - sigma) / size, (estimate + sigma) / size
-    phase.fill_between(rows.mjd, *band, color="#1565c0", alpha=0.2, linewidth=0, label="± one sigma")
-    phase.plot(rows.mjd, estimate / size, color="#1565c0", label="predicted at the time")
+    phase.fill_between(times, *band, color="#1565c0", alpha=0.2, linewidth=0, label="± one sigma")
+    phase.plot(times, estimate / size, "--", color="#1565c0", label="predicted at the time")
     if hindsight:
         style: dict[str, Any] = {"color": "black", "markersize": 2, "label": f"by {hindsight.marks.name}"}
-        phase.plot(hindsight.marks.mjd, hindsight.errors / size, ".", **style)
+        phase.plot(np.interp(hindsight.marks.mjd, rows.mjd, times), hindsight.errors / size, ".", **style)
     phase.set(title="UTC - UTC(k)", ylabel=f"phase ({unit})", ylim=(-usual / size, usual / size))
     phase.legend(ncols=1 if narrow else 3, loc="upper right")
 
-    frequency.plot(rows.mjd, rows.extras["utc.offset"] * _NS_A_DAY, color="#2e7d32", label="in force")
+    frequency.plot(times, rows.extras["utc.offset"] * _NS_A_DAY, color="#2e7d32", label="in force")
     if ADVICE in rows.extras:
-        frequency.plot(
-            rows.mjd, rows.extras[ADVICE] * _NS_A_DAY, "--", color="#ef6c00", label="advised change"
-        )
+        frequency.plot(times, rows.extras[ADVICE] * _NS_A_DAY, "--", color="#ef6c00", label="advised change")
         frequency.legend(ncols=2)
-    frequency.set(title="Frequency correction", xlabel="MJD", ylabel="ns a day")
+    frequency.set(title="Frequency correction", ylabel="ns a day")
     return figure
 
 

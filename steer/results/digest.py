@@ -5,28 +5,30 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from steer.core.arrays import Array
-from steer.core.deviation import Deviations, RunningHadamard
 from steer.events import Event
-from steer.results.rows import Rows
+from steer.results.curves import Curves, Weighing, curves, reading_noise
+from steer.results.editing import Editor
+from steer.results.rows import Basis, Rows
 
+_LIVE = Basis(live=True)
 _OPENING_ROWS = 1000
 _TRACE_ROWS = 3000
 _KEPT_EVENTS = 1000
 
 
 class Digest:
-    def __init__(self, clocks: Sequence[str], interval: float) -> None:
-        self.clocks, self.interval = tuple(clocks), interval
-        self.cycles = self.steady_cycles = self.missed_cycles = 0
+    def __init__(self, clocks: Sequence[str], interval: float, basis: Basis = _LIVE) -> None:
+        self.clocks, self.interval, self.basis = tuple(clocks), interval, basis
+        self.cycles = self.steady_cycles = 0
         self.events: list[Event] = []
         """The first ones; `event_counts` covers all."""
         self.event_counts: Counter[str] = Counter()
-        self._hadamard = RunningHadamard(1 + 2 * len(clocks), interval)
+        self.editor = Editor(clocks, interval, basis.live)
+        self._weighing = Weighing(len(clocks)) if basis.live else None
+        self._curves: dict[str, Curves] = {}
         self._opening: list[Rows] = []
         self._trace: list[Rows] = []
         self._stride = 1
-        self._sides = np.zeros((2, len(clocks)), bool)
         self._last: Rows | None = None
 
     @property
@@ -44,16 +46,29 @@ class Digest:
         assert self._last is not None
         return self._last
 
-    def deviations(self) -> Deviations:
-        """Its series are the scale, then each free-running clock, then each steered one."""
-        return self._hadamard.result()
+    def deviations(self, kind: str = "hdev") -> Curves:
+        """`kind` is hdev, adev, mdev or tdev."""
+        if not self._curves:
+            measured, declared = self.editor.deviations.result(), np.zeros(len(self.clocks))
+            if self._weighing and self.basis.reading_covariance is not None:
+                declared = self._weighing.reading_variances(self.basis.reading_covariance)
+            noise = reading_noise(measured["hdev"], self.interval, declared) * (not self.basis.simulated)
+            self._curves = {
+                key: curves(key, each, self.interval, noise, self._weighing) for key, each in measured.items()
+            }
+        return self._curves[kind]
 
     def add_events(self, events: Sequence[Event]) -> None:
+        """Before the rows of their cycles, or else their jumps stay in the deviations."""
+        self.editor.add_events(events)
         self.event_counts.update(event.kind for event in events)
         self.events += events[: _KEPT_EVENTS - len(self.events)]
 
     def add_rows(self, rows: Rows) -> None:
-        self._add_phases(rows)
+        self.editor.add_rows(rows)
+        self._curves = {}
+        if self._weighing:
+            self._weighing.add(rows)
         if self.cycles < _OPENING_ROWS:
             self._opening.append(rows.take(slice(_OPENING_ROWS - self.cycles)))
         if len(sampled := rows.take(slice(-self.cycles % self._stride, None, self._stride))):
@@ -64,26 +79,3 @@ class Digest:
             self._stride *= 2
         self.steady_cycles += int(rows.steady.sum())
         self._last = rows.take(slice(-1, None))
-
-    def _locked(self, rows: Rows) -> Array:
-        """The steered phases, each from when it has been on both sides of the scale: its pull-in is over."""
-        if self._sides.all():
-            return rows.phase
-        apart = rows.phase - rows.scale[:, None]
-        sides = np.logical_or.accumulate([apart >= 0, apart <= 0], axis=1) | self._sides[:, None]
-        self._sides = sides[:, -1]
-        return np.where(sides.all(axis=0), rows.phase, np.nan)
-
-    def _add_phases(self, rows: Rows) -> None:
-        before = rows.t[0] - self.interval if self._last is None else self._last.t[0]
-        steps = np.diff(rows.t, prepend=before) / self.interval
-        phases = np.column_stack([rows.scale, rows.free, self._locked(rows)])
-        # Rows from when the site had another interval are no part of a deviation at this one.
-        phases[np.abs(steps - np.rint(steps)) > 1e-3] = np.nan
-        holes = np.maximum(np.rint(steps).astype(int) - 1, 0)
-        self.missed_cycles += int(holes.sum())
-        starts = np.union1d(0, np.flatnonzero(holes))
-        for start, run in zip(starts, np.split(phases, starts[1:]), strict=True):
-            if holes[start]:
-                self._hadamard.skip(int(holes[start]))
-            self._hadamard.add(run)

@@ -8,13 +8,14 @@ from typing import TextIO
 
 from steer.errors import InputError
 
-CYCLES, EVENTS, SUMMARY, REPORT, FREE_RUNNING, MOVED = _NAMES = (
+CYCLES, EVENTS, SUMMARY, REPORT, FREE_RUNNING, MOVED, READINGS = _NAMES = (
     "cycles.csv",
     "events.jsonl",
     "summary.json",
     "report.html",
     "free-running.csv",
     "moves.csv",
+    "readings.csv",
 )
 _DEFAULT_PARENT = Path("steer-out")
 

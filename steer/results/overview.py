@@ -1,10 +1,15 @@
 """A summary in words and short tables, for the terminal and the report alike."""
 
 import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+from steer.core.running import KINDS
 from steer.units import format_duration, format_number, format_phase
 from steer.wording import Table
+
+_MARKS = {None: "", "floor": "<", "ensemble": "~"}
+_MOST_LISTED = 8
 
 
 def headline(summary: dict[str, Any]) -> str:
@@ -22,20 +27,76 @@ def decades(taus: list[float]) -> list[int]:
 
 
 def stability_table(summary: dict[str, Any]) -> Table:
-    hdev = summary["hdev"]
-    judged = "predicted" in hdev
+    found = summary["hdev"]
+    judged, predictions = any(found["scale"]), [key for key in ("predicted", "limit") if key in found]
     rows = []
-    for n in decades(hdev["tau"]):
-        row = [f"{hdev['tau'][n]:g}"]
+    for n in decades(found["tau"]):
+        row = [f"{found['tau'][n]:.10g}"]
         if judged:
-            scale, low, high = (hdev[key][n] for key in ("scale", "scale_low", "scale_high"))
+            scale, low, high = (found[key][n] for key in ("scale", "scale_low", "scale_high"))
             row += [format_number(scale), f"{50 * (high - low) / scale:.1f} %" if scale else "-"]
-            row += [format_number(hdev[key][n]) for key in ("predicted", "limit")]
+        row += [format_number(found[key][n]) for key in predictions]
         for key, pick in (("clocks", min), ("outputs", max)):
-            known = [(values[n], name) for name, values in hdev[key].items() if values[n] is not None]
-            row.append("{1} {0:.2e}".format(*pick(known)) if known else "-")
+            # A record's own reference is zero throughout, which says nothing of it.
+            known = [(values[n], name) for name, values in found[key].items() if values[n]]
+            row.append(f"{(name := pick(known)[1])} {_marked(found, key, name, n)}" if known else "-")
         rows.append(row)
-    return ["tau (s)", *["scale", "±", "predicted", "limit"] * judged, "best clock", "worst output"], rows
+    outputs = "worst output" + " less the scale" * _live(summary)
+    return ["tau (s)", *["scale", "±"] * judged, *predictions, "best clock", outputs], rows
+
+
+def deviation_table(summary: dict[str, Any], kind: str, clocks: Sequence[str]) -> Table:
+    """The scale and each of the free-running `clocks`, with a column per decade."""
+    found = summary[kind]
+    shown = decades(found["tau"])
+    rows = [[name, *(_marked(found, "clocks", name, n) for n in shown)] for name in clocks]
+    scale = ["scale", *(format_number(found["scale"][n]) for n in shown)]
+    return [kind.upper(), *(f"{found['tau'][n]:.10g} s" for n in shown)], [scale] * any(found["scale"]) + rows
+
+
+def stability_notes(summary: dict[str, Any]) -> Iterator[str]:
+    """What must be known to read the deviations rightly."""
+    hdev, left_out = summary["hdev"], summary["left_out"]
+    marks = {
+        mark
+        for kind in KINDS
+        for key in ("clocks_limited", "outputs_limited")
+        for each in summary[kind][key].values()
+        for mark in each
+    }
+    if _live(summary) and len(hdev["clocks"]) == 1:
+        yield "A lone clock is its own scale, so the readings say nothing of its stability."
+    elif _live(summary):
+        yield (
+            "Each free-running clock is corrected for its own weight in the scale. An output less the scale "
+            "shows how well it follows, and not how stable it is."
+        )
+    if "floor" in marks:
+        reach = {
+            name: max(tau for tau, mark in zip(hdev["tau"], each, strict=True) if mark == "floor")
+            for name, each in hdev["clocks_limited"].items()
+            if "floor" in each
+        }
+        where = _listed([f"{name} up to {tau:.10g} s" for name, tau in reach.items()])
+        yield "< marks the measurement floor: mostly the readings' noise, and the clock is better" + (
+            f" ({where})." if reach else "."
+        )
+    if "ensemble" in marks:
+        yield "~ marks a clock that the others are too noisy to measure: the value takes its weight on trust."
+    for key, word in (("jumps", "Jumps"), ("outliers", "Outliers")):
+        if left_out[key]:
+            counts = _listed([f"{count} of {name}" for name, count in left_out[key].items()])
+            yield f"{word} that were found are left out: {counts}."
+    if noisy := summary["events"].get("noisy"):
+        yield f"Excess noise is a clock's own, and stays in (noisy events: {noisy})."
+    if summary["events"].get("undecidable"):
+        yield "Where it was undecidable which clock had jumped, the jump stays in."
+    if span := left_out["pull_in"]:
+        end = "the end" if span["to"] is None else f"{format_duration(span['to'])}, when it first crossed UTC"
+        yield (
+            "The pull-in to UTC is left out of the scale and the outputs: "
+            f"from t = {format_duration(span['from'])} to {end}."
+        )
 
 
 def clock_table(summary: dict[str, Any]) -> Table:
@@ -51,3 +112,16 @@ def clock_table(summary: dict[str, Any]) -> Table:
         )
     ]
     return ["clock", "last weight", "from the scale", "frequency offset"], rows
+
+
+def _live(summary: dict[str, Any]) -> bool:
+    return "predicted" not in summary["hdev"]
+
+
+def _marked(found: dict[str, Any], key: str, name: str, n: int) -> str:
+    return _MARKS[found[f"{key}_limited"][name][n]] + format_number(found[key][name][n] or None)
+
+
+def _listed(items: list[str]) -> str:
+    more = len(items) - _MOST_LISTED
+    return ", ".join(items[:_MOST_LISTED]) + f", and {more} more" * (more > 0)

@@ -13,6 +13,20 @@ from steer.scale.account import CAUSES
 
 MOVES = tuple(f"moved.{cause}" for cause in CAUSES)
 """The extra columns with the phase that each cause has added to the scale."""
+READING = "reading."
+"""Starts the name of an extra column that has a measurement's raw readings."""
+
+
+@dataclass(frozen=True)
+class Basis:
+    """What the phases of a run are."""
+
+    live: bool = False
+    """Measured against the run's own scale."""
+    simulated: bool = False
+    """True, and so free of any counter's noise."""
+    reading_covariance: Array | None = None
+    """Of the phases that one cycle's readings give, by the declared noise."""
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,12 @@
 """A run, as whatever writes its results sees it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from steer.core.arrays import Array
 from steer.loop.design import Design
-from steer.results.rows import Sink
+from steer.results.rows import Basis, Sink
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,7 @@ class Run:
     cycles: int
     feed: Callable[[Sequence[Sink]], Ending]
     dated: bool = False
-    live: bool = False
-    """Its reference is its own scale."""
+    basis: Basis = field(default_factory=Basis)
     extras: Sequence[str] = ()
     """The names of its rows' further columns."""
     utc: UtcMarks | None = None

@@ -1,4 +1,4 @@
-"""cycles.csv, free-running.csv, moves.csv and events.jsonl."""
+"""cycles.csv, free-running.csv, moves.csv, readings.csv and events.jsonl."""
 
 import csv
 import json
@@ -9,48 +9,46 @@ import numpy as np
 
 from steer.core.arrays import Array
 from steer.events import Event
-from steer.results.folder import CYCLES, EVENTS, FREE_RUNNING, MOVED, Folder
-from steer.results.rows import MOVES, Rows
+from steer.results.folder import CYCLES, EVENTS, FREE_RUNNING, MOVED, READINGS, Folder
+from steer.results.rows import MOVES, READING, Rows
 from steer.results.run import Run
 from steer.utc.follower import ADVICE, COLUMNS
 
 
 class Tables:
     def __init__(self, folder: Folder, run: Run, every: int) -> None:
-        """Of a live run, each clock's free-running record is written too, and the scale's moves."""
-        clocks, dated, free = run.clocks, run.dated, run.live
-        self._every, self._dated, self._seen = every, dated, 0
+        """Of a live run, each clock's free-running record is written too, its readings and its moves."""
+        self._every, self._dated, self._seen = every, run.dated, 0
         self._cycles, self._events = folder.open(CYCLES), folder.open(EVENTS)
-        columns = [f"{name}.{part}" for name in clocks for part in ("phase", "offset", "weight")]
+        times = ["t", *["mjd"] * run.dated]
+        columns = [f"{name}.{part}" for name in run.clocks for part in ("phase", "offset", "weight")]
         self._utc = [name for name in (*COLUMNS, ADVICE) if name in run.extras]
-        write_header(self._cycles, ["t", *["mjd"] * dated, "scale", *columns, *self._utc])
-        self._free = folder.open(FREE_RUNNING) if free else None
+        write_header(self._cycles, [*times, "scale", *columns, *self._utc])
+        self._free = folder.open(FREE_RUNNING) if run.basis.live else None
         if self._free:
-            write_header(self._free, ["t", *clocks])
-        self._causes = [name for name in run.extras if name in MOVES]
-        if self._causes:
-            self._moves = folder.open(MOVED)
-            write_header(self._moves, ["t", "mjd", *self._causes])
+            write_header(self._free, [*times, *run.clocks])
+        self._extras: list[tuple[TextIO, list[str]]] = []
+        for name, extras in (
+            (MOVED, [each for each in run.extras if each in MOVES]),
+            (READINGS, [each for each in run.extras if each.startswith(READING)]),
+        ):
+            if extras:
+                self._extras.append((file := folder.open(name), extras))
+                write_header(file, [*times, *(each.removeprefix(READING) for each in extras)])
 
     def add_rows(self, rows: Rows) -> None:
         kept = rows.take(slice(-self._seen % self._every, None, self._every))
         self._seen += len(rows)
         if not len(kept):
             return
+        times = [kept.t, *[kept.mjd] * self._dated]
         clocks = np.stack([kept.phase, kept.offset, kept.weight], axis=2).reshape(len(kept), -1)
-        columns = [
-            kept.t,
-            *[kept.mjd] * self._dated,
-            kept.scale,
-            clocks,
-            *(kept.extras[name] for name in self._utc),
-        ]
-        write_numbers(self._cycles, np.column_stack(columns))
+        utc = [kept.extras[name] for name in self._utc]
+        write_numbers(self._cycles, np.column_stack([*times, kept.scale, clocks, *utc]))
         if self._free:
-            write_numbers(self._free, np.column_stack([kept.t, kept.free]))
-        if self._causes:
-            moved = [kept.extras[name] for name in self._causes]
-            write_numbers(self._moves, np.column_stack([kept.t, kept.mjd, *moved]))
+            write_numbers(self._free, np.column_stack([*times, kept.free]))
+        for file, names in self._extras:
+            write_numbers(file, np.column_stack([*times, *(kept.extras[name] for name in names)]))
 
     def add_events(self, events: Sequence[Event]) -> None:
         self._events.writelines(json.dumps(event.as_dict()) + "\n" for event in events)

@@ -32,7 +32,7 @@ def test_the_files_hold_the_run_at_full_precision(tmp_path):
     np.testing.assert_array_equal(table["hm2.phase"], run.phase[::7, 8])
     np.testing.assert_allclose(summary["hdev"]["scale"][:2], steer.hadamard_deviation(run.scale, 1, [1, 2]))
     page = (tmp_path / "report.html").read_text()
-    assert page.count("data:image/png") == 5 and not re.search(r'(src|href)="(?!data:)|<script', page)
+    assert page.count("data:image/png") == 8 and not re.search(r'(src|href)="(?!data:)|<script', page)
 
 
 def test_no_result_is_overwritten_unasked(tmp_path, monkeypatch):

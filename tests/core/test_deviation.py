@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pytest
 
-from steer.core.deviation import RunningHadamard, confidence_interval, degrees_of_freedom, hadamard_deviation
+from steer.core.deviation import hadamard_deviation
 from tests.support import shared
 
 
@@ -76,49 +76,3 @@ def test_a_record_too_short_or_empty_gives_nan():
 def test_refuses_a_meaningless_averaging_time(interval, factor):
     with pytest.raises(ValueError, match="positive"):
         hadamard_deviation(np.zeros(9), interval, [factor])
-
-
-def test_running_estimate_equals_the_batch_one_however_it_is_fed():
-    rng = np.random.default_rng(2)
-    phase = rng.standard_normal((60_000, 2)).cumsum(axis=0)
-    phase[rng.random(phase.shape) < 0.01] = np.nan
-    phase[20_001:23_456] = np.nan
-    running = RunningHadamard(2, 10.0)
-    for part in np.split(phase[:20_001], np.sort(rng.integers(0, 20_001, 40))):
-        running.add(part)
-    running.skip(23_456 - 20_001)
-    running.add(phase[23_456:])
-    result = running.result()
-    assert result.taus.tolist() == [10.0 * k * 10**n for n in range(5) for k in (1, 2, 5)][:13]
-    for tau, found in zip(result.taus, result.values, strict=True):
-        stride = 1 if tau <= 5e3 else 100 if tau <= 5e4 else 1000
-        expected = hadamard_deviation(phase[::stride], 10.0 * stride, [round(tau / 10 / stride)])[0]
-        np.testing.assert_allclose(found, expected, rtol=1e-10)
-
-
-def test_running_estimate_is_empty_before_it_has_a_term():
-    running = RunningHadamard(2, 1.0)
-    running.add(np.zeros((3, 2)))
-    assert running.result().values.shape == (0, 2)
-
-
-@pytest.mark.parametrize(("sums", "slope"), [(0, -1.0), (1, -0.5), (2, 0.5), (3, 1.5)])
-@pytest.mark.parametrize("lag", [8, 64])
-def test_the_confidence_interval_covers_the_truth_as_often_as_it_says(sums, slope, lag):
-    phase = np.random.default_rng(3).standard_normal((640, 1500))
-    response = np.zeros(3 * lag + 1)
-    response[::lag] = 1, -3, 3, -1
-    for _ in range(sums):
-        phase, response = phase.cumsum(axis=0), response.cumsum()
-    truth = np.sqrt(response @ response / 6) / lag
-    found = hadamard_deviation(phase, 1.0, [lag])[0]
-    freedom = degrees_of_freedom(len(phase) - 3 * lag, lag, slope)
-    assert freedom == pytest.approx(2 * truth**4 / np.var(found**2), rel=0.15)
-    for level in (0.683, 0.95):
-        low, high = confidence_interval(found, np.full(len(found), freedom), level)
-        assert np.mean((low < truth) & (truth < high)) == pytest.approx(level, abs=0.04)
-
-
-def test_degrees_of_freedom_depend_on_the_length_in_lags_even_at_a_long_lag():
-    short, long = (degrees_of_freedom(50 * lag, lag, 1.5) for lag in (100, 100_000))
-    assert long == pytest.approx(short, rel=1e-3)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import steer
-from steer.core.deviation import confidence_interval, degrees_of_freedom
+from steer.core.confidence import WHITE_FM, confidence_interval, degrees_of_freedom
 from tests.support import ROOT, example, site_of
 
 CYCLES = 30_000
@@ -28,7 +28,7 @@ def test_the_real_loop_stays_near_the_limit(name, interval, target):
     site = site_of(example(name, interval=interval, control=control, simulation={"initial": DRIFTING}))
     scale, factors = steer.dry_run(site, CYCLES * interval).scale[2000:], [1, 10, 100]
     limit = [reference["hdev_limit"][reference["tau"].index(interval * factor)] for factor in factors]
-    freedom = np.array([degrees_of_freedom(len(scale) - 3 * factor, factor, -0.5) for factor in factors])
+    freedom = np.array([degrees_of_freedom(len(scale) - 3 * factor, factor, WHITE_FM) for factor in factors])
     low, high = confidence_interval(steer.hadamard_deviation(scale, interval, factors), freedom, 0.99)
     assert (low < target * np.array(limit)).all()
     predicted = np.take(steer.design(site)["hdev"]["scale"], [0, 3, 6])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import steer
-from steer.core.deviation import confidence_interval, degrees_of_freedom
+from steer.core.confidence import WHITE_FM, confidence_interval, degrees_of_freedom
 from tests.support import example, kinds, only, site_of, with_actuators
 
 COLD = example(control={"start": "acquire"})
@@ -26,7 +26,7 @@ def test_the_simulated_scale_has_the_closed_forms_deviation(mode):
     result, factors = steer.dry_run(site, 60_000), np.array([1, 10, 100, 1000, 3000])
     white, walk, run = site.layout.levels**2 @ result.weight[-1] ** 2
     expected = np.sqrt(white / factors + walk * factors / 6 + 11 * run * factors**3 / 120)
-    freedom = np.array([degrees_of_freedom(60_000 - 3 * m, m, -0.5) for m in factors])
+    freedom = np.array([degrees_of_freedom(60_000 - 3 * m, m, WHITE_FM) for m in factors])
     low, high = confidence_interval(steer.hadamard_deviation(result.scale, 1, factors), freedom, 0.999)
     assert (low < expected).all() and (expected < high).all()
 

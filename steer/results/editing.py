@@ -1,0 +1,115 @@
+"""What is left out of the deviations: outliers and jumps that the loop found, and pull-ins."""
+
+from collections import Counter, deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from steer.core.arrays import Array, Mask
+from steer.core.running import RunningDeviations
+from steer.events import Event
+from steer.results.rows import MOVES, Rows
+from steer.thresholds import CONFIRMATIONS
+from steer.utc.follower import ADVICE
+
+JUMPS = ("phase-jump", "frequency-jump", "erratic")
+_HEEDED = (*JUMPS, "suspect", "outlier", "founded")
+# The others keep the scale on its course. Without these it is the weighted mean of its clocks.
+_STEERING_MOVES = [name for name in MOVES if name not in ("moved.handover", "moved.repair")]
+
+
+class Editor:
+    """Feeds the deviations. Its series are the scale, then each free-running clock, then each steered one.
+
+    An event must come before the row of its cycle, and then nothing has to be taken back: a reading is
+    suspect from the first cycle of a jump that is large enough to matter.
+    """
+
+    def __init__(self, clocks: Sequence[str], interval: float, live: bool) -> None:
+        self._places, self._interval, self._live = {name: n for n, name in enumerate(clocks)}, interval, live
+        size = len(clocks)
+        self.deviations = RunningDeviations(1 + 2 * size, interval)
+        self.missed_cycles = 0
+        self.jumps: Counter[str] = Counter()
+        self.outliers: Counter[str] = Counter()
+        self.pull_in: list[float] = []
+        """When the scale was first steered to UTC, and then when it crossed it."""
+        self._events: deque[Event] = deque()
+        self._sides, self._utc_sides = np.zeros((2, size), bool), np.zeros((2, 1), bool)
+        self._doubted = np.zeros(size, int)
+        """How many more readings of each suspect it can take to decide."""
+        self._t: float | None = None
+
+    def add_events(self, events: Sequence[Event]) -> None:
+        self._events += (event for event in events if event.kind in _HEEDED)
+
+    def add_rows(self, rows: Rows) -> None:
+        steps = np.diff(rows.t, prepend=rows.t[0] - self._interval if self._t is None else self._t)
+        steps, self._t = steps / self._interval, rows.t[-1]
+        free = rows.free
+        if self._live:
+            free = free + sum(rows.extras[name][:, None] for name in _STEERING_MOVES if name in rows.extras)
+        phases, apart = np.column_stack([rows.scale, free, rows.phase]), rows.phase - rows.scale[:, None]
+        # Rows from when the site had another interval are no part of a deviation at this one.
+        phases[np.abs(steps - np.rint(steps)) > 1e-3] = np.nan
+        holes = np.maximum(np.rint(steps).astype(int) - 1, 0)
+        self.missed_cycles += int(holes.sum())
+        onset = self._blank_utc_pull_in(rows, phases)
+        stops, start, ends = np.union1d(np.flatnonzero(holes), [*onset, len(rows)]), 0, rows.t + 1e-6
+        while start < len(rows):
+            self.deviations.skip(int(holes[start]))
+            while self._events and self._events[0].t <= ends[start]:
+                self._heed(self._events.popleft())
+            if start in onset:
+                self._cut(scale=True, outputs=True)
+            end = start + 1 if self._doubted.any() else int(stops[np.searchsorted(stops, start + 1)])
+            if self._events:
+                end = min(end, int(np.searchsorted(ends, self._events[0].t)))
+            self._feed(phases[start:end], apart[start:end])
+            start = end
+
+    def _heed(self, event: Event) -> None:
+        if event.kind == "founded":
+            self._sides[:] = False
+            return self._cut(scale=True, free=self._live, outputs=True)
+        if event.clock is None or (clock := self._places.get(event.clock)) is None:
+            return
+        self._doubted[clock] = {"suspect": CONFIRMATIONS, "outlier": 0}.get(event.kind, 1)
+        self.outliers.update([event.clock] * (event.kind == "outlier"))
+        self.jumps.update([event.clock] * (event.kind in JUMPS))
+
+    def _feed(self, phases: Array, apart: Array) -> None:
+        free, outputs = np.split(phases[:, 1:], 2, axis=1)
+        doubted, read = self._doubted > 0, np.isfinite(free[0])
+        outputs[~_crossed(apart, self._sides)] = np.nan
+        free[:, doubted] = outputs[:, doubted] = np.nan
+        self.deviations.add(phases)
+        self._doubted -= doubted & read
+        if (jumped := doubted & (self._doubted == 0)).any():
+            # Its output is now pulled in again.
+            self._sides[:, jumped] = False
+            self._cut(free=jumped, outputs=jumped)
+
+    def _cut(self, scale: bool = False, free: Mask | bool = False, outputs: Mask | bool = False) -> None:
+        nobody = np.zeros(len(self._places), bool)
+        self.deviations.cut(np.concatenate([[scale], nobody | free, nobody | outputs]))
+
+    def _blank_utc_pull_in(self, rows: Rows, phases: Array) -> list[int]:
+        """Of the scale, and of the outputs that follow it. Returns the row at which it begins, if any."""
+        if self._live or "utc" not in rows.extras or ADVICE in rows.extras or len(self.pull_in) == 2:
+            return []
+        steered = np.logical_or.accumulate(rows.extras["utc.offset"] != 0) | bool(self.pull_in)
+        crossed = _crossed(np.where(steered, rows.extras["utc"], np.nan)[:, None], self._utc_sides)[:, 0]
+        phases[steered & ~crossed, 0] = phases[steered & ~crossed, 1 + len(self._places) :] = np.nan
+        onset = [] if self.pull_in else np.flatnonzero(steered)[:1].tolist()
+        self.pull_in += [*rows.t[onset].tolist(), *rows.t[crossed][:1].tolist()]
+        return onset
+
+
+def _crossed(errors: Array, sides: Mask) -> Mask:
+    """From when each column has been on both sides of zero. Brings the `sides` seen so far up to date."""
+    if sides.all():
+        return np.ones(errors.shape, bool)
+    seen = np.logical_or.accumulate([errors >= 0, errors <= 0], axis=1) | sides[:, None]
+    sides[:] = seen[:, -1]
+    return np.asarray(seen.all(axis=0))
