@@ -15,7 +15,11 @@ WHITE_PM, WHITE_FM, FLICKER_FM, WALK_FM, RUN_FM = np.eye(5)
 # Of tau, in each noise's Hadamard variance.
 _POWERS = np.array([-2, -1, 0, 1, 3])
 # Each noise's variance over its Hadamard variance. Allan's diverge for a random run: it counts as a walk.
-_RELATIVE: dict[str, list[float]] = {"hdev": [1, 1, 1, 1, 1], "adev": [0.9, 1, 1.23, 2, 2], "mdev": [0.9, 0.5, 0.83, 1.65, 1.65]}
+_RELATIVE: dict[str, list[float]] = {
+    "hdev": [1, 1, 1, 1, 1],
+    "adev": [0.9, 1, 1.23, 2, 2],
+    "mdev": [0.9, 0.5, 0.83, 1.65, 1.65],
+}
 _STEPS_PER_LAG = 20
 
 

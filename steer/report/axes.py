@@ -52,10 +52,11 @@ def log_axes(*shared: Axes) -> None:
         axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
         for axis in (axes.xaxis, axes.yaxis):
             decades = np.ptp(np.log10(axis.get_view_interval()))
-            steps = (1,) if decades > 2.5 else (1, 2, 5) if decades > 0.9 else range(1, 10)
+            steps = (1,) if decades > 3.2 else (1, 2, 5) if decades > 0.9 else range(1, 10)
             axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=12))
             axis.set_major_formatter(ticker.FuncFormatter(_short))
-            axis.set_minor_formatter(ticker.NullFormatter())
+            # Minor ticks would take most of the time to draw.
+            axis.set_minor_locator(ticker.NullLocator())
 
 
 def compress(axes: Axes, usual: float, largest: float) -> float:
@@ -66,6 +67,7 @@ def compress(axes: Axes, usual: float, largest: float) -> float:
     ticks = linear * 10.0 ** np.arange(0, decades + 2, np.ceil(decades / 3.5))
     axes.yaxis.set_major_locator(ticker.FixedLocator([*-ticks[::-1], 0, *ticks]))
     axes.yaxis.set_major_formatter(ticker.FuncFormatter(_short))
+    axes.yaxis.set_minor_locator(ticker.NullLocator())
     return linear
 
 

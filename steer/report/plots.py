@@ -200,12 +200,12 @@ class Plots:
             if event.kind not in ROUTINE_KINDS and rows.t[0] <= event.t <= rows.t[-1]
         ]
         if marks:
-            style: dict[str, Any] = {"color": "#c62828", "transform": axes.get_xaxis_transform()}
+            style: dict[str, Any] = {"color": "0.35", "transform": axes.get_xaxis_transform()}
             places = place(np.array(marks))
-            axes.vlines(places, 0, 1, alpha=max(0.04, 0.4 / len(marks) ** 0.5), zorder=0, **style)
+            axes.vlines(places, 0, 1, alpha=max(0.04, 0.3 / len(marks) ** 0.5), zorder=0, **style)
             axes.plot(places, [0.985] * len(marks), "v", markersize=4, label="event", **style)
         # A pull-in or a jump would flatten all the rest.
-        if (largest := np.abs(np.nan_to_num(drawn)).max()) > 50 * (usual := _usual(drawn)) > 0:
+        if (largest := np.abs(np.nan_to_num(drawn)).max()) > 20 * (usual := _usual(drawn)) > 0:
             label += f"\nlogarithmic beyond {compress(axes, usual, largest):g}"
         axes.set(title=title, ylabel=label)
         return times

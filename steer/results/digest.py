@@ -23,6 +23,8 @@ class Digest:
         self.events: list[Event] = []
         """The first ones; `event_counts` covers all."""
         self.event_counts: Counter[str] = Counter()
+        self.noisy: Counter[str] = Counter()
+        """How often each clock was found to be noisier than it should be."""
         self.editor = Editor(clocks, interval, basis.live)
         self._weighing = Weighing(len(clocks)) if basis.live else None
         self._curves: dict[str, Curves] = {}
@@ -62,6 +64,7 @@ class Digest:
         """Before the rows of their cycles, or else their jumps stay in the deviations."""
         self.editor.add_events(events)
         self.event_counts.update(event.kind for event in events)
+        self.noisy.update(event.clock for event in events if event.kind == "noisy" and event.clock)
         self.events += events[: _KEPT_EVENTS - len(self.events)]
 
     def add_rows(self, rows: Rows) -> None:

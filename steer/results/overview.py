@@ -87,8 +87,8 @@ def stability_notes(summary: dict[str, Any]) -> Iterator[str]:
         if left_out[key]:
             counts = _listed([f"{count} of {name}" for name, count in left_out[key].items()])
             yield f"{word} that were found are left out: {counts}."
-    if noisy := summary["events"].get("noisy"):
-        yield f"Excess noise is a clock's own, and stays in (noisy events: {noisy})."
+    if noisy := list(summary["noisy"]):
+        yield f"The excess noise that was found in {_listed(noisy)} is no jump, and stays in."
     if summary["events"].get("undecidable"):
         yield "Where it was undecidable which clock had jumped, the jump stays in."
     if span := left_out["pull_in"]:

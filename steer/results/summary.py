@@ -32,6 +32,7 @@ def summarise(digest: Digest, design: Design | None) -> dict[str, Any]:
         "offsets": dict(zip(names, _plain(last.offset[0]), strict=True)),
         "errors": dict(zip(names, _plain(last.phase[0] - last.scale[0]), strict=True)),
         "events": dict(digest.event_counts),
+        "noisy": dict(digest.noisy),
         "left_out": {
             "jumps": dict(editor.jumps),
             "outliers": dict(editor.outliers),
