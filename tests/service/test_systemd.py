@@ -56,5 +56,6 @@ def test_the_fetch_and_its_timer_verify_clean_and_the_fetch_is_hardened():
 def test_the_alert_rules_use_metrics_that_exist():
     (group,) = yaml.safe_load((ROOT / "systemd" / "steer.alerts.yaml").read_text())["groups"]
     used = {name for rule in group["rules"] for name in re.findall(r"steer_(\w+)", rule["expr"])}
-    offered = {name for _, name, _ in (*metrics._SERVICE, *metrics._CLOCKS, *metrics._INSTRUMENTS)}
+    tables = metrics._SERVICE, metrics._CLOCKS, metrics._INSTRUMENTS, metrics._UTC, metrics._SOURCES
+    offered = {name for table in tables for _, name, _ in table}
     assert len(used) > 5 and used <= offered | {"mode"}
