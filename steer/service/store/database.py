@@ -55,16 +55,20 @@ def check_journal(path: Path) -> None:
 
 
 @contextmanager
-def reading(path: Path, alone: bool = False) -> Iterator[sqlite3.Connection]:
-    """A read-only connection. `alone` says that nothing else has the file open, and checks it through."""
+def reading(path: Path, alone: bool = False, brief: bool = False) -> Iterator[sqlite3.Connection]:
+    """A read-only connection. `alone` says that nothing else has the file open, and checks it through.
+
+    `brief` leaves the folder as it is, and is for reads that end before a service could start and write much.
+    """
     require_readable(path)
     if alone:
         check_journal(path)
     # Even a reader would leave journal files beside a database that has none.
     settled = not path.with_name(f"{path.name}-wal").exists() and (
-        alone or not os.access(path.parent, os.W_OK)
+        alone or brief or not os.access(path.parent, os.W_OK)
     )
     uri = f"{path.resolve().as_uri()}?{'immutable=1' if settled else 'mode=ro'}"
+    uri += "&readonly_shm=1" * (brief and path.with_name(f"{path.name}-shm").exists())
     try:
         with closing(sqlite3.connect(uri, uri=True, isolation_level=None)) as connection:
             _refuse_newer(path, connection)

@@ -65,16 +65,20 @@ def stored_run(connection: sqlite3.Connection, start: Bound, end: Bound, last: f
             _feed_events(connection, position, batch[-1][0], sinks)
             position = batch[-1][0] + 1
             for number, cycles in itertools.groupby(batch, key=lambda cycle: cycle[1]):
-                rows = _rows(list(cycles), sites[number], clocks, extras)
+                rows = stored_rows(list(cycles), sites[number], clocks, extras)
                 for sink in sinks:
                     sink.add_rows(rows)
         return Ending({})
 
     heading = {"site": latest["site"], "command": "export", "reference": "the scale"}
-    basis = Basis(live=True, reading_covariance=_reading_covariance(latest, clocks))
+    basis = stored_basis(latest, clocks)
     return Run(
         heading, clocks, latest["interval"], sum(count for _, count, _ in used), feed, True, basis, extras
     )
+
+
+def stored_basis(site: dict[str, Any], clocks: list[str]) -> Basis:
+    return Basis(live=True, reading_covariance=_reading_covariance(site, clocks))
 
 
 def dates(connection: sqlite3.Connection) -> list[float]:
@@ -118,7 +122,9 @@ def _key(connection: sqlite3.Connection, bound: Bound, pick: str, relation: str,
     return -otherwise if key is None else int(key)
 
 
-def _rows(cycles: list[tuple[Any, ...]], site: dict[str, Any], clocks: list[str], extras: list[str]) -> Rows:
+def stored_rows(
+    cycles: list[tuple[Any, ...]], site: dict[str, Any], clocks: list[str], extras: list[str]
+) -> Rows:
     columns, size = [clocks.index(name) for name in site["clocks"]], len(clocks)
     _, _, t, mjd, steady, blobs = zip(*cycles, strict=True)
     numbers = np.frombuffer(b"".join(blobs), "<f8").reshape(len(cycles), -1)

@@ -1,6 +1,7 @@
 """history.sqlite: every reading, command and event, for as long as the retention says; and the archive."""
 
 import json
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from steer.core.arrays import Array, Mask
 from steer.events import Event
-from steer.service.store import archive, database
+from steer.service.store import archive, database, thinning
 from steer.site.resolved import Site
 
 FILE = "history.sqlite"
@@ -40,6 +41,7 @@ class History:
         self._sites: dict[Site, int] = {}
         self._written = 0
         self._last_mjd: float | None = None
+        self._last_mark: float | None = None
 
     def add_cycle(
         self,
@@ -56,12 +58,12 @@ class History:
         row = key_of(t), t, mjd, self._site_id(site, list(extras)), steady, numbers
         with self._connection as transaction:
             transaction.execute("INSERT OR REPLACE INTO cycles VALUES (?, ?, ?, ?, ?, ?)", row)
-            if site.file.utc and mjd is not None and archive.is_due(mjd, site.file.interval, self._last_mjd):
-                archive.add_mark(transaction, t, mjd, row[3], blocks[0], blocks[1], doubted)
-            self._last_mjd = mjd
+            if life := self._lifetime(site, t, mjd):
+                sound = np.where(doubted, np.nan, blocks[0]).astype("<f8").tobytes()
+                archive.add_cycle(transaction, (*row[:-1], sound + numbers[len(sound) :]), life, replace=True)
             self._written += 1
             if self._written % _PRUNE_EVERY == 0:
-                self._prune(t - site.file.service.retention)
+                self._prune(t, site)
 
     def add_events(self, events: Sequence[Event]) -> None:
         with self._connection as transaction:
@@ -87,18 +89,41 @@ class History:
             with self._connection as transaction:
                 transaction.execute("INSERT OR IGNORE INTO sites (description) VALUES (?)", [description])
                 database.mark_current(transaction)
-                for table in archive.SCHEMA if site.file.utc else ():
+                for table in archive.SCHEMA:
                     transaction.execute(table)
                 found = transaction.execute("SELECT id FROM sites WHERE description = ?", [description])
                 (number,) = found.fetchone()
             self._sites = {site: number}
         return self._sites[site]
 
-    def _prune(self, before: float) -> None:
+    def _lifetime(self, site: Site, t: float, mjd: float | None) -> float:
+        if site.file.utc and mjd is not None and thinning.is_mark(mjd, site.file.interval, self._last_mjd):
+            self._last_mark = t
+        self._last_mjd = mjd
+        return math.inf if t == self._last_mark else thinning.lifetime(t, site.file.interval)
+
+    def _prune(self, now: float, site: Site) -> None:
         """A little at a time, so that shortening the retention cannot stall a cycle."""
-        for table, column, bound in (("cycles", "microseconds", key_of(before)), ("events", "t", before)):
-            oldest = f"SELECT rowid FROM {table} WHERE {column} < ? ORDER BY {column} LIMIT {_PRUNE_AT_MOST}"
-            self._connection.execute(f"DELETE FROM {table} WHERE rowid IN ({oldest})", [bound])
+        before = now - site.file.service.retention
+        # An earlier release thinned nothing, so what it wrote is thinned on the way out.
+        cycles = _oldest("cycles", "microseconds")
+        for row in self._connection.execute(
+            f"SELECT * FROM cycles WHERE {cycles}", [key_of(before)]
+        ).fetchall():
+            if (life := thinning.lifetime(row[1], site.file.interval)) > now - row[1]:
+                archive.add_cycle(self._connection, row, life, replace=False)
+        events = _oldest("events", "t")
+        self._connection.execute(
+            f"INSERT OR IGNORE INTO jumps {archive.JUMPS_IN_EVENTS} AND {events}", [before]
+        )
+        self._connection.execute(f"DELETE FROM cycles WHERE {cycles}", [key_of(before)])
+        self._connection.execute(f"DELETE FROM events WHERE {events}", [before])
+        self._connection.execute(f"DELETE FROM thinned WHERE {_oldest('thinned', 'until')}", [now])
+
+
+def _oldest(table: str, column: str) -> str:
+    """A condition that picks the first rows below a bound."""
+    return f"rowid IN (SELECT rowid FROM {table} WHERE {column} < ? ORDER BY {column} LIMIT {_PRUNE_AT_MOST})"
 
 
 def last_time(folder: Path) -> float | None:

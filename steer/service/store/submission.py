@@ -16,6 +16,7 @@ from steer.events import Event
 from steer.formats import clock_file
 from steer.service.store import archive
 from steer.service.store.archive import PHASE_JUMP, Marks
+from steer.service.store.thinning import MARK_SPACING
 from steer.thresholds import CONFIRMATIONS
 
 _DAY = 86400.0
@@ -110,7 +111,7 @@ def _codes(sites: list[dict[str, Any]]) -> dict[str, int]:
 
 
 def _nothing(connection: sqlite3.Connection, dates: list[int]) -> str:
-    first, last = connection.execute("SELECT min(mjd), max(mjd) FROM marks").fetchone()
+    first, last = connection.execute("SELECT min(mjd), max(mjd) FROM thinned WHERE until IS NULL").fetchone()
     kept = "" if first is None else f"; it runs from MJD {first:.2f} to {last:.2f}"
     return f"the history has no reading at 0 h on MJD {', '.join(map(str, dates))}{kept}"
 
@@ -142,7 +143,7 @@ def _readings(marks: Marks, mjd: int, steps: dict[str, list[_Step]], interval: f
 
 def _widest_gap(interval: float) -> float:
     """To interpolate across: one absent mark, or the readings that are rejected before a jump is believed."""
-    return max(2.1 * archive.SPACING, min((CONFIRMATIONS + 0.1) * interval, _DAY / 2), 1.1 * interval)
+    return max(2.1 * MARK_SPACING, min((CONFIRMATIONS + 0.1) * interval, _DAY / 2), 1.1 * interval)
 
 
 def _jumped(steps: list[_Step], times: Array) -> Array:
@@ -165,7 +166,7 @@ def _steps(marks: Marks, clock: str, jumps: list[Event], interval: float) -> lis
         steps.append(_Step(t, t, size, 0.0) if jump.kind == PHASE_JUMP else _Step(t, t, 0.0, size))
     phases = marks.free[clock] - _jumped(steps, marks.t)
     sound = np.flatnonzero(np.isfinite(phases))
-    hourly = sound[np.unique(marks.mjd[sound] * _DAY // archive.SPACING, return_index=True)[1]]
+    hourly = sound[np.unique(marks.mjd[sound] * _DAY // MARK_SPACING, return_index=True)[1]]
     times, phases = marks.t[hourly], phases[hourly]
     for place, step in enumerate(steps):
         # Only another step in frequency spoils the measurement.
