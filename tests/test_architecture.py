@@ -9,7 +9,7 @@ from tests.support import ROOT
 LAYERS = [
     "thresholds", "core", "errors", "units", "wording", "text", "plugin", "formats", "sources", "site",
     "events", "scale", "screen", "steering", "learn", "utc", "loop", "records", "results", "report",
-    "couriers", "runs", "api", "emulate", "service", "cli", "__main__", "__init__",
+    "couriers", "runs", "api", "emulate", "service", "web", "cli", "__main__", "__init__",
 ]  # fmt: skip
 PURE = {
     "collections",

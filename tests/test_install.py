@@ -1,16 +1,19 @@
 """The package as others get it, in an environment that has its dependencies and nothing of this checkout."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
 import sysconfig
+import urllib.request
 from pathlib import Path
 
 import pytest
 
 from tests.service.live import instrument, small_rack, until
 from tests.support import ROOT, read_table, write_site
+from tests.web.lab import web
 
 OFFLINE = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation"]
 
@@ -54,7 +57,7 @@ def test_from_a_git_url_a_dry_run_works(source, environment, tmp_path):
     assert "report.html" in call(environment / "steer", "dry-run", "--duration", "100", cwd=tmp_path)
 
 
-def test_from_a_wheel_a_dry_run_works_and_the_template_plugin_steers(source, environment, tmp_path, request):
+def test_from_a_wheel_a_dry_run_the_page_and_the_template_plugin_work(source, environment, tmp_path, request):
     pip, steer = [environment / "python", "-m", "pip"], environment / "steer"
     call(*pip, "wheel", *OFFLINE, source, source / "drivers" / "template", cwd=tmp_path)
     shutil.rmtree(source)
@@ -62,6 +65,12 @@ def test_from_a_wheel_a_dry_run_works_and_the_template_plugin_steers(source, env
     summary = call(steer, "dry-run", "--duration", "100", "--no-report", "--json", cwd=tmp_path)
     assert json.loads(summary)["cycles"] == 100
     assert "example-stepper" in call(steer, "drivers", cwd=tmp_path)
+
+    state = shutil.copytree(ROOT / "tests" / "service" / "states" / "format-2", tmp_path / "stopped")
+    with web(state, program=[steer], cwd=tmp_path) as server:
+        fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
+        parts = re.findall(r'"(static/[^"]+|plots/\w+/wide/weights[^"]+)"', fetch(server.url).read().decode())
+        assert len(parts) == 4 and all(fetch(server.url + part).read() for part in parts)
 
     request.getfixturevalue("simulated_clock")
     content = small_rack()

@@ -21,6 +21,7 @@ _COMMANDS = {
     "emulate": "Serve a site's instruments on loopback.",
     "run": "Steer the hardware.",
     "status": "Show what the service is doing.",
+    "web": "Serve a read-only page about the service.",
     "ctl": "Command the running service.",
     "export": "Write the service's history as result files.",
     "backup": "Copy the service's state, even while it runs.",

@@ -9,6 +9,7 @@ import click
 
 from steer.cli._options import state_option
 from steer.cli._output import json_option, print_json, print_noise, print_table, print_utc
+from steer.service.watch.advice import advise
 from steer.service.watch.control import read_status
 from steer.units import format_duration, format_number, format_phase, format_rate
 
@@ -60,7 +61,10 @@ def _print_status(status: dict[str, Any]) -> None:
     _print_moves(status.get("moves", {}))
     print_utc(status.get("utc"))
     print_noise(status.get("noise"))
-    click.echo("".join(f"\nALARM {alarm}" for alarm in status["alarms"]) or "\nNo alarms.")
+    click.echo(
+        "".join(f"\nALARM {alarm}\n      {advise(alarm, status)}" for alarm in status["alarms"])
+        or "\nNo alarms."
+    )
 
 
 def _clock_row(name: str, clock: dict[str, Any]) -> list[str]:

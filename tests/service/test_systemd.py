@@ -53,6 +53,16 @@ def test_the_fetch_and_its_timer_verify_clean_and_the_fetch_is_hardened():
     assert float(re.findall(r"Overall exposure level for \S+ (\d+\.\d)", report)[0]) <= 1.3
 
 
+@needs_systemd
+def test_the_pages_unit_is_hardened_and_cannot_reach_the_socket_for_orders():
+    unit = UNIT.with_name("steer-web.service")
+    result = analyse("verify", unit=unit)
+    assert result.returncode == 0 and unit.name not in result.stdout + result.stderr
+    report = analyse("security", "--offline=true", unit=unit).stdout
+    assert float(re.findall(r"Overall exposure level for \S+ (\d+\.\d)", report)[0]) <= 1.2
+    assert "Service cannot allocate local sockets" in report
+
+
 def test_the_alert_rules_use_metrics_that_exist():
     (group,) = yaml.safe_load((ROOT / "systemd" / "steer.alerts.yaml").read_text())["groups"]
     used = {name for rule in group["rules"] for name in re.findall(r"steer_(\w+)", rule["expr"])}

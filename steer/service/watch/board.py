@@ -13,14 +13,12 @@ from steer.loop.cycle import Loop
 from steer.plugin import Frame
 from steer.service.rack.live import LiveRack
 from steer.service.store.store import Store
-from steer.service.watch.control import LAST_STATUS
+from steer.service.watch.advice import stalled
+from steer.service.watch.control import FILE_EVERY, LAST_STATUS
 from steer.service.watch.journal import Journal
 from steer.service.watch.metrics import MetricsServer
 from steer.service.watch.status import alarms, describe_loop
 from steer.site.resolved import Site
-from steer.units import format_duration
-
-_FILE_EVERY = 10.0
 
 
 class Board:
@@ -55,7 +53,7 @@ class Board:
         }
         status["alarms"] = [*alarms(loop, status), *[f"reload refused: {self.refusal}"] * bool(self.refusal)]
         self._status: dict[str, Any] = status
-        if frame is None or now - self._file_time > _FILE_EVERY:
+        if frame is None or now - self._file_time > FILE_EVERY:
             self._file_time = now
             self._write_file()
         return status
@@ -63,8 +61,7 @@ class Board:
     def current(self) -> dict[str, Any]:
         """From any thread."""
         status, age = self._status, time.monotonic() - self._cycle_time
-        stalled = [f"no cycle for {format_duration(age)}"] * (age > 3 * status["interval"] + 5)
-        return status | {"cycle_age": age, "alarms": stalled + status["alarms"]}
+        return status | {"cycle_age": age, "alarms": stalled(age, status["interval"]) + status["alarms"]}
 
     def serve_metrics(self, site: Site) -> None:
         """Where `site` says. If that fails, what was being served still is."""

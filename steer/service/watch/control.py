@@ -13,9 +13,12 @@ from pathlib import Path
 from typing import Any
 
 from steer.errors import InputError, SteerError
+from steer.service.watch.advice import STOPPED
 
 SOCKET = "control.sock"
 LAST_STATUS = "status.json"
+FILE_EVERY = 10.0
+"""Seconds after which a cycle writes that file again."""
 
 Message = dict[str, Any]
 
@@ -111,17 +114,26 @@ def ask(folder: Path, order: str, argument: Any = None, patience: float | None =
     return reply
 
 
-def read_status(folder: Path) -> Message:
+def read_status(folder: Path, patience: float = 5.0) -> Message:
     """The service's status, or the last that it left if it is not running."""
     try:
-        return ask(folder, "status", patience=5.0)
+        return ask(folder, "status", patience=patience)
     except NotRunningError as error:
-        try:
-            last: Message = json.loads((folder / LAST_STATUS).read_text())
-            last["clocks"] = dict(last["clocks"])
-        except (FileNotFoundError, NotADirectoryError, ValueError, TypeError, KeyError):
+        if not (last := last_status(folder)):
             raise InputError(f"{error}, and none has left its status there; is --state right?") from None
-        return last | {"running": False, "mode": "stopped", "alarms": ["the service is not running"]}
+        return as_stopped(last)
+
+
+def last_status(folder: Path) -> Message | None:
+    try:
+        last: Message = json.loads((folder / LAST_STATUS).read_text())
+        return last | {"clocks": dict(last["clocks"])}
+    except (FileNotFoundError, NotADirectoryError, ValueError, TypeError, KeyError):
+        return None
+
+
+def as_stopped(status: Message) -> Message:
+    return status | {"running": False, "mode": "stopped", "alarms": [STOPPED]}
 
 
 @contextlib.contextmanager

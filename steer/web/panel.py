@@ -1,0 +1,120 @@
+"""A status in the page's words. A tone is `good`, `note`, `bad`, or empty."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from steer import wording
+from steer.events import ROUTINE_KINDS, Event
+from steer.service.watch.advice import advise, is_stall
+from steer.units import format_duration, format_number, format_phase, format_rate, unix_from_mjd
+
+Status = dict[str, Any]
+
+_MODES = {
+    "steering": "the outputs follow the scale",
+    "acquiring": "learning the clocks; not steering yet",
+    "observing": "no actuator is changed",
+    "holdover": "going on by prediction",
+    "coasting": "bringing the offsets to rest",
+    "held": "the offsets stay as they are",
+    "stopped": "the actuators keep their offsets",
+}
+
+
+@dataclass(frozen=True)
+class Tile:
+    label: str
+    value: str
+    detail: str
+    tone: str = ""
+
+
+def describe(status: Status, events: Sequence[tuple[float | None, Event]]) -> dict[str, Any]:
+    alarms, utc, noise = status["alarms"], status.get("utc"), status.get("noise")
+    stale = not status["running"] or any(map(is_stall, alarms))
+    return {
+        "site": status["site"],
+        "verdict": _verdict(status, stale),
+        "tone": "bad" if alarms else "good" if status["mode"] in ("steering", "observing") else "note",
+        "stale": stale,
+        "date": format_date(status["mjd"]),
+        "mjd": format_number(status["mjd"], ".5f"),
+        "alarms": [(alarm, advise(alarm, status).split("`")) for alarm in alarms],
+        "tiles": [*([_utc(utc)] if utc else []), *_tiles(status)],
+        "clocks": [_clock(name, row, status) for name, row in status["clocks"].items()],
+        "instruments": status["instruments"],
+        "utc": utc and (wording.utc_lines(utc), wording.source_table(utc)),
+        "noise": noise and (wording.NOISE_NOTE, wording.noise_table(noise), wording.counter_table(noise)),
+        "events": [(format_date(mjd), event, event.kind in ROUTINE_KINDS) for mjd, event in events],
+    }
+
+
+def format_date(mjd: float | None) -> str:
+    if mjd is None:
+        return "-"
+    return f"{datetime.fromtimestamp(round(unix_from_mjd(mjd)), UTC):%Y-%m-%d %H:%M:%S}"
+
+
+def _verdict(status: Status, stale: bool) -> str:
+    if stale:
+        return "Not cycling" if status["running"] else "Stopped"
+    if count := len(status["alarms"]):
+        return "Holdover" if status["mode"] == "holdover" else f"{count} alarm{'s' * (count > 1)}"
+    return "Acquiring" if status["mode"] == "acquiring" else "All is well"
+
+
+def _utc(utc: Status) -> Tile:
+    """With the BIPM's sign."""
+    if utc["phase"] is None:
+        return Tile("UTC - UTC(k)", "unknown", utc["reason"] or "", "note")
+    value = f"{format_phase(-utc['phase'])} ± {format_phase(utc['uncertainty'])}"
+    return Tile("UTC - UTC(k)", value, "predicted, with one sigma")
+
+
+def _tiles(status: Status) -> list[Tile]:
+    mode, clocks = status["mode"], status["clocks"]
+    detail = _MODES.get(mode, "")
+    if mode == "holdover":
+        detail = f"for {format_duration(status['holdover'])}, {detail}"
+    elif status.get("aligned_to") and status["running"]:
+        detail = f"{detail}; the scale is tied to {status['aligned_to']}"
+    used = sum(row["in_use"] for row in clocks.values())
+    heaviest = max(clocks, key=lambda name: clocks[name]["weight"] or 0)
+    share = clocks[heaviest]["weight"]
+    done = status["steady_cycles"] + status["time_varying_cycles"]
+    tiles = [
+        Tile("Mode", mode, detail),
+        Tile(
+            "Clocks in use",
+            f"{used} of {len(clocks)}",
+            f"most weight: {heaviest}, {100 * share:.0f} %" if share else "none has weight",
+            "" if used == len(clocks) else "note",
+        ),
+        Tile(
+            "Cycle",
+            format_duration(status["interval"]),
+            f"{done:_} done, {status['missed_cycles']:_} missed".replace("_", "\u202f"),
+        ),
+    ]
+    if (offset := status["scale_offset"]) or status["scale_target"]:
+        going = f", going to {status['scale_target']:g}" * (status["scale_target"] != offset)
+        tiles.append(Tile("Operator's offset", f"{offset:.4g}", format_rate(offset) + going))
+    return tiles
+
+
+def _clock(name: str, row: Status, status: Status) -> dict[str, Any]:
+    alarmed = row["trip"] or any(alarm.startswith(f"{name}: ") for alarm in status["alarms"])
+    return {
+        "name": name,
+        "state": "; ".join(["TRIPPED"] * bool(row["trip"]) + [row["reason"] or "in use"]),
+        "tone": "bad" if alarmed else "good" if row["in_use"] else "note",
+        "share": row["weight"] or 0.0,
+        "weight": "-" if row["weight"] is None else f"{100 * row['weight']:.2f} %",
+        "offset": format_phase(row["offset"]),
+        "uncertainty": format_phase(row["uncertainty"]),
+        "frequency": format_number(row["frequency"], "+.3e"),
+        "actuator": format_number(row["actuator_offset"], "+.3e"),
+        "in_software": not row["actuator"],
+    }
