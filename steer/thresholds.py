@@ -41,6 +41,10 @@ FROZEN_SIGMAS = 8.0
 """Clocks that wander through this many of a coarse counter's sigmas miss its next step once in 1e12."""
 DOWNTIME_SIGMAS = 3.0
 """A downtime's uncertainty grows with it, so that is worked out for one that is longer by so much."""
+SAME_CONSTANT = 3.0
+"""Sigmas within which a comparator that may have restarted is taken not to have. The screen passes them."""
+COUNTABLE_PERIODS = 100.0
+"""Where a carrier's period is so many gates, a restart passes for whole periods once in fifty at most."""
 
 # --- Verdicts
 

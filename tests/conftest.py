@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,20 @@ from tests.clock.member import FOLDER, Clock
 
 # Before numpy loads: the matrices are small, and BLAS threads would fight the other test workers.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_configure(config):
+    """Offer this checkout's drivers: an editable install lists only those that it was made with."""
+    project = tomllib.loads((config.rootpath / "pyproject.toml").read_text())["project"]
+    folder, patches = tempfile.TemporaryDirectory(), pytest.MonkeyPatch()
+    config.add_cleanup(folder.cleanup)
+    config.add_cleanup(patches.undo)
+    (info := Path(folder.name, f"clock_steer-{project['version']}.dist-info")).mkdir()
+    (info / "METADATA").write_text(f"Name: {project['name']}\nVersion: {project['version']}\n")
+    entries = "".join(f"{name} = {module}\n" for name, module in project["entry-points"]["steer"].items())
+    (info / "entry_points.txt").write_text(f"[steer]\n{entries}")
+    patches.syspath_prepend(folder.name)
+    patches.setenv("PYTHONPATH", folder.name, prepend=os.pathsep)
 
 
 @pytest.fixture

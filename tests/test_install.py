@@ -36,8 +36,9 @@ def source(tmp_path):
 
 
 @pytest.fixture
-def environment(tmp_path):
+def environment(tmp_path, monkeypatch):
     """The new environment's bin folder. Dependencies are links to ours, so that no test needs a network."""
+    monkeypatch.delenv("PYTHONPATH")
     call(sys.executable, "-m", "venv", "--without-pip", "clean", cwd=tmp_path)
     (packages,) = (tmp_path / "clean" / "lib").glob("*/site-packages")
     for entry in Path(sysconfig.get_path("purelib")).iterdir():

@@ -9,6 +9,7 @@ from steer.core.filter import EnsembleFilter
 from steer.core.saved import Part
 from steer.events import EventLog
 from steer.learn.learner import Learner
+from steer.loop.constants import Constants
 from steer.loop.design import Design
 from steer.loop.estimate import Estimator
 from steer.loop.solo import Solo
@@ -55,6 +56,11 @@ class Assembly:
             design, self.filter, scale, ledger, log
         )
         self.members, self.origin = estimator.members, estimator.origin
+        self.constants = (
+            [Constants(site, self.filter, scale, self.members, ledger, log)]
+            if site.layout.comparators
+            else []
+        )
         self.downtime = Downtime(interval, site.file.screening.noise_tolerance, log)
 
         self.trips = trips = Trips(site, log)
@@ -93,6 +99,7 @@ class Assembly:
             "effect": self.effect,
             "commander": self.commander,
             "estimator": estimator,
+            **dict(zip(["constants"], self.constants, strict=False)),
             **dict(zip(["learner"], self.learners, strict=False)),
             **{name: part for follower in self.followers for name, part in follower.parts.items()},
         }

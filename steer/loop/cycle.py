@@ -112,11 +112,16 @@ class Loop(Assembly):
         if self.has_actuators and frame.held is not None:
             for disturbance in self.reconciler.reconcile(frame.held):
                 estimator.disturb(disturbance.clock, disturbance.doubt)
+                for constants in self.constants:
+                    constants.disturb(disturbance.clock, disturbance.doubt)
             withheld = self.reconciler.withheld
         if not self.ledger.settled:
             for clock in self.ledger.take_recabled(self.reconciler.unread):
                 estimator.disown(clock, "a change of its wiring")
-        estimator.step(frame, self.wiring.free_running(frame), withheld, cycles)
+        readings = self.wiring.free_running(frame)
+        for constants in self.constants:
+            readings = constants.remove(frame, readings, withheld)
+        estimator.step(frame, readings, withheld, cycles)
         if not estimator.quick:
             self.commander.ease_in(estimator.spanned - 1)
             self.commander.note_verified(self.members.verified, self.filter.course)

@@ -16,7 +16,7 @@ def check_gap(loop: Assembly, frame: Frame) -> tuple[int, float]:
     """
     ledger, interval = loop.ledger, loop.site.file.interval
     loop.downtime.claim(frame.elapsed)
-    readings = loop.wiring.at_epoch(frame)
+    readings = loop.wiring.at_epoch(frame) - sum(constants.values for constants in loop.constants)
     usable = np.abs(readings) < thresholds.LARGEST_READING
     network = loop.estimator.links.network(usable, loop.estimator.importance())
     if not network.clocks.any() and not _cannot_wait(loop):
@@ -38,6 +38,9 @@ def check_gap(loop: Assembly, frame: Frame) -> tuple[int, float]:
         rates = course[FREQUENCY] + ledger.measured * (ledger.offsets + late)
         return measured - phases, rates, covariance + network.covariance + np.diag((late * interval) ** 2)
 
+    # A comparator that restarted too would pass for another length of the gap.
+    if any(each.unvouched(frame).any() for each in loop.constants):
+        known &= loop.downtime.agrees(forecast, known)
     waited = loop.downtime.waited - 1
     gap = loop.downtime.settle(forecast, known)
     if np.isfinite(gap.doubt):

@@ -8,6 +8,7 @@ from steer.plugin.link_options import Line, LinkOptions
 from steer.plugin.linked import LinkActuator, LinkCounter, LinkInstrument
 from steer.plugin.rack import Applied, Array, Fault, Frame, Layout, Notice, Rack, Scenario
 from steer.plugin.source import UtcFile, UtcSource, UtcValue
+from steer.plugin.streaming import Comparator, Phase
 from steer.plugin.transport import Transport
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "Applied",
     "Array",
     "Bench",
+    "Comparator",
     "Counter",
     "Dialect",
     "Emulator",
@@ -31,6 +33,7 @@ __all__ = [
     "LinkInstrument",
     "LinkOptions",
     "Notice",
+    "Phase",
     "Pulse",
     "Rack",
     "Scenario",

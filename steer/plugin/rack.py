@@ -49,6 +49,8 @@ class Frame:
     notices: Sequence[Notice] = ()
     claimed: bool = False
     """Only the system clock vouches for `elapsed`, as after a reboot. The loop checks it by the readings."""
+    origins: Array | None = None
+    """Per measurement on a comparator, a number that changes whenever its constant may have."""
 
 
 @dataclass(slots=True)
@@ -111,6 +113,10 @@ class Layout:
     """Each actuator's largest offset; infinite where there is no bound."""
     resolutions: Array
     """Each actuator's step; 0 where it is continuous."""
+    comparators: tuple[str | None, ...] = ()
+    """Per measurement, its instrument if that compares carriers. Empty if none does."""
+    carrier_periods: tuple[float, ...] = ()
+    """The same, in seconds; 0 where unknown."""
 
 
 @dataclass(frozen=True)

@@ -103,6 +103,10 @@ class Members:
         self.needs_frequency[clock] |= frequency
         self.drift_doubt[clock] = max(self.drift_doubt[clock], drift_doubt)
 
+    def retake_phase(self, clocks: Mask) -> None:
+        """For clocks that are still being acquired: the last reading cannot be compared with the next."""
+        self.needs_phase |= clocks
+
     def forget_all(self) -> None:
         """For a new founding, whose founders are the present members if it can be."""
         self.needs_phase[:] = self.needs_frequency[:] = True

@@ -50,6 +50,10 @@ class Downtime:
         self.claimed += cycles * self._interval
         self.waited += 1
 
+    def agrees(self, forecast: Forecast, clocks: Mask) -> bool:
+        """The readings of `clocks` fit the gap that is claimed."""
+        return bool(clocks.sum() > 1) and self._fit(forecast, clocks, self.claimed).sound
+
     def settle(self, forecast: Forecast, clocks: Mask) -> Gap:
         """By the first readings, of `clocks` whose course across the gap is known."""
         claimed, shortest = self.claimed, self.waited * self._interval

@@ -124,7 +124,7 @@ def _simulation(file: SiteFile) -> Iterator[Problem]:
     for position, fault in enumerate(simulation.faults):
         key = ("simulation", "faults", position)
         yield from _unknown_clock(file, (*key, "clock"), fault.clock)
-        allowed = ["instrument"] if fault.kind in schema.WIRE_FAULTS else ["clock"]
+        allowed = ["instrument"] if fault.kind in schema.INSTRUMENT_FAULTS else ["clock"]
         allowed += ["measurement"] * (fault.kind in schema.READING_FAULTS)
         given = [target for target in ("clock", "measurement", "instrument") if getattr(fault, target)]
         if len(given) != 1 or given[0] not in allowed:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from steer.errors import InputError
-from steer.plugin import Actuator, Counter, Instrument, Switch
+from steer.plugin import Actuator, Comparator, Counter, Instrument, Switch
 from steer.plugin.discovery import discover
 from steer.site.checks import measurements_of
 from steer.site.document import Document, Key
@@ -53,6 +53,11 @@ def wiring_problems(site: Site) -> Iterator[Problem]:
         return
     for name, clock in site.file.clocks.items():
         yield from _kind(site, ("clocks", name, "actuator"), clock.actuator, Actuator)
+    for position, fault in enumerate(site.file.simulation.faults):
+        if fault.kind == "comparator-restart":
+            yield from _kind(
+                site, ("simulation", "faults", position, "instrument"), fault.instrument, Comparator
+            )
     inputs: dict[tuple[str | None, ...], int] = {}
     switches: dict[str | None, str | None] = {}
     for position, each in enumerate(measurements_of(site.file)):
@@ -62,6 +67,8 @@ def wiring_problems(site: Site) -> Iterator[Problem]:
         counter, switch = (site.instruments.get(name or "") for name in (each.instrument, each.switch))
         if not isinstance(counter, Counter):
             continue
+        if isinstance(counter, Comparator) and each.switch:
+            yield (*key, "switch"), f"{each.instrument} compares carriers, whose phase a switch would lose"
         try:
             counter.check_channel(each.channel)
             if isinstance(switch, Switch) and each.route is not None:

@@ -12,7 +12,7 @@ from steer.core.arrays import Array
 from steer.core.model import Model
 from steer.core.pairs import pair_matrix
 from steer.core.states import FLICKER, LEVELS, WHITE
-from steer.plugin import Actuator, Fault, Instrument, Layout, Scenario
+from steer.plugin import Actuator, Comparator, Fault, Instrument, Layout, Scenario
 from steer.site import typical
 from steer.site.checks import measurements_of
 from steer.site.document import Document
@@ -112,6 +112,9 @@ class Site:
         actuated = np.array([clock.actuator is not None for clock in clocks])
         simulated = [self.file.simulation.actuators.get(name, SimulatedActuator()) for name in self.clocks]
         real = self._actuators()
+        counters = [self.instruments.get(each.instrument or "") for each in self.measurements]
+        periods = [each.carrier_period if isinstance(each, Comparator) else None for each in counters]
+        carried = [] if set(periods) <= {None} else list(zip(self.measurements, periods, strict=True))
         return Layout(
             interval=self.file.interval,
             clocks=self.clocks,
@@ -135,6 +138,8 @@ class Site:
             resolutions=np.array(
                 [a.resolution if a else s.resolution or 0.0 for a, s in zip(real, simulated, strict=True)]
             ),
+            comparators=tuple(None if period is None else each.instrument for each, period in carried),
+            carrier_periods=tuple(period or 0.0 for _, period in carried),
         )
 
     @cached_property

@@ -14,6 +14,7 @@ CLOCK_FAULTS = ("phase-jump", "frequency-jump", "drift-jump", "noise")
 READING_FAULTS = ("outlier", "reading-step", "frozen", "missing")
 ACTUATOR_FAULTS = ("actuator-stuck", "actuator-dead", "actuator-reset", "actuator-changed", "actuator-sign")
 WIRE_FAULTS = ("late-reply", "garbled-reply", "dropped-reply", "closed-connection")
+INSTRUMENT_FAULTS = (*WIRE_FAULTS, "comparator-restart")
 
 Weights = str | float | dict[str, float]
 
@@ -209,7 +210,7 @@ class Fault(Section):
     @field_validator("kind")
     @classmethod
     def _known(cls, kind: str) -> str:
-        kinds = CLOCK_FAULTS + READING_FAULTS + ACTUATOR_FAULTS + WIRE_FAULTS
+        kinds = CLOCK_FAULTS + READING_FAULTS + ACTUATOR_FAULTS + INSTRUMENT_FAULTS
         if kind not in kinds:
             raise ValueError(f"unknown fault {kind!r}; the kinds are {', '.join(kinds)}")
         return kind

@@ -10,6 +10,7 @@ from steer_drivers.keysight_53132a import Keysight53132A
 from steer_drivers.keysight_53230a import Keysight53230A
 from steer_drivers.microchip_5071a import Microchip5071A
 from steer_drivers.pendulum_cnt91 import PendulumCnt91
+from steer_drivers.phase_stream import PhaseStream
 from steer_drivers.scpi_counter import ScpiCounter
 from steer_drivers.scpi_switch import ScpiSwitch
 from steer_drivers.srs_prs10 import SrsPrs10
@@ -44,6 +45,16 @@ class TestScpiCounter(conformance.CounterSuite):
 class TestTaprTicc(conformance.CounterSuite):
     driver = TaprTicc
     channels = ("A-B", "C-B", "D-E")
+
+
+class TestPhaseStream(conformance.CounterSuite):
+    driver = PhaseStream
+
+
+class TestPhaseStreamWithTimeTags(conformance.CounterSuite):
+    driver = PhaseStream
+    options: ClassVar = {"time_tag": "seconds", "unit": "cycles", "carrier": 5e6, "sign": -1}
+    channels = ("2", "4-2", "3-5")
 
 
 class TestScpiSwitch(conformance.SwitchSuite):

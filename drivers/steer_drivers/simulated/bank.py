@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from steer.plugin import Applied, Array, Fault, Frame, Layout, Rack, Scenario
 from steer_drivers.simulated.clocks import FreeClocks, cycles_of, stream
+from steer_drivers.simulated.comparators import Comparators
 
 _BLOCK = 512
 _ONCE = ("outlier", "actuator-reset", "actuator-changed")
@@ -47,6 +48,7 @@ class SimulatedBank(Rack):
                 brief = fault.kind in _ONCE and (fault.kind != "outlier" or np.isinf(end))
                 self._faults.append((start, start + 1 if brief else end, fault))
         self._active: list[Fault] = []
+        self._comparators = Comparators(layout, scenario) if layout.comparators else None
 
     def read(self) -> Frame | None:
         self._cycle += 1
@@ -61,6 +63,9 @@ class SimulatedBank(Rack):
             frame.values = frame.values + self._layout.pairs.dot(seen)
             frame.truth = self._phases[row] + seen
             frame.held = self._held
+        if self._comparators:
+            constants, frame.origins = self._comparators.at(self._cycle)
+            frame.values = frame.values + constants
         if self._faults:
             self._active = [fault for start, end, fault in self._faults if start <= self._cycle < end]
             self._spoil(frame)

@@ -86,6 +86,12 @@ class _Survey:
         readout, sweep = Readout(site, name), Sweep(time.monotonic(), math.inf)
         readout.take(counter, lambda route: self._select(str(readout.switch), route), sweep)
         finding["readings"] = {}
+        for row, phase in sweep.phases.items():
+            label, sound = site.measurement_labels[row], math.isfinite(phase.value)
+            finding["readings"][label] = phase.value if sound else None
+            if not sound:
+                remedy = "check both signals, and that `channel` is a field of the comparator's lines"
+                finding["problems"].append(advice(f"{label} has no reading", remedy))
         for row, value, _ in sweep.readings:
             label, measurement = site.measurement_labels[row], site.measurements[row]
             finding["readings"][label] = value if math.isfinite(value) else None

@@ -37,6 +37,7 @@ class LiveRack(Rack):
         """From the last cycle's last reading to the read-back of its last command."""
         self._interval = site.file.interval
         self._epoch = self._last_reading = self._read_ended = self._usual_delay = 0.0
+        self._applied = -math.inf
         self._sweeps: list[Sweep] = []
         self.pacer = Pacer(self._interval, False, previous or 0.0)
         self.rewire(site)
@@ -106,14 +107,19 @@ class LiveRack(Rack):
         self._last_reading = float(arrivals[read].max()) if read.any() else self._read_ended
         self.latency = None
         lags = np.where(scanned, arrivals - self._epoch, 0.0) - ages
+        origins = np.zeros(len(values)) if self._site.layout.comparators else None
+        for row, phase in (each for sweep in sweeps for each in sweep.phases.items()):
+            if origins is not None and math.isfinite(phase.value + phase.epoch):
+                values[row], lags[row], origins[row] = phase.value, phase.epoch - self._epoch, phase.origin
         return Frame(
             values,
             elapsed,
-            lags=lags if scanned.any() or ages.any() else None,
+            lags=lags if scanned.any() or lags.any() else None,
             held=held,
             latency=max(self._read_ended + self._usual_delay - self._epoch, 0.0),
             mjd=mjd_from_unix(time.time() - (self._read_ended - self._epoch)),
             notices=self.health.notices(self.pacer.overruns, elapsed),
+            origins=origins,
         )
 
     def apply(self, offsets: Array, send: Mask) -> Applied:
@@ -132,17 +138,18 @@ class LiveRack(Rack):
         for place, job in jobs.items():
             taken[place], landed[place] = _outcome(job, (math.nan, started))
         if jobs:
-            self.latency = time.monotonic() - self._last_reading
+            self._applied = time.monotonic()
+            self.latency = self._applied - self._last_reading
         return Applied(taken, landed - self._epoch)
 
     def close(self) -> None:
         _close(self._stations.values())
 
     def _start_sweeps(self, deadline: float) -> tuple[list[Sweep], dict[Station, Future[Any]]]:
-        sweeps, jobs = [], {}
+        sweeps, jobs, since = [], {}, max(self._applied, time.monotonic() - self._interval)
         for readout in self._readouts:
             if (station := self._stations[readout.counter]).ready:
-                sweeps.append(sweep := Sweep(time.monotonic(), deadline))
+                sweeps.append(sweep := Sweep(time.monotonic(), deadline, since))
                 select = partial(self._select, readout, deadline)
                 jobs[station] = station.submit(partial(readout.take, select=select, sweep=sweep))
         return sweeps, jobs

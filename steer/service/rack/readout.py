@@ -5,11 +5,13 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from steer.plugin import Actuator, Counter, InstrumentError
+from steer.plugin import Actuator, Comparator, Counter, InstrumentError, Phase
 from steer.site.resolved import Site
 
 # A counter's stand-in for no result, such as 9.91e37, is a whole number of seconds: it would wrap to zero.
 _LONGEST_READING = 1e6
+# Of the time for readings. A stream whose line comes later than this has it taken in the next cycle.
+_STREAM_WAIT = 0.5
 
 
 @dataclass
@@ -18,10 +20,14 @@ class Sweep:
 
     asked: float
     deadline: float
+    since: float = -math.inf
+    """When the last commands had landed. An average begins there, so that one offset holds throughout."""
     readings: list[tuple[int, float, float]] = field(default_factory=list)
     """The measurement's position, its value, and when it arrived."""
     ages: dict[int, float] = field(default_factory=dict)
     """By position, how old a reading was as it arrived."""
+    phases: dict[int, Phase] = field(default_factory=dict)
+    """A comparator's, in place of `readings`. They set no pace."""
 
 
 class Readout:
@@ -41,6 +47,8 @@ class Readout:
 
     def take(self, counter: Counter, select: Callable[[str], bool], sweep: Sweep) -> None:
         """`select` moves the switch, and says whether the route is verified."""
+        if isinstance(counter, Comparator):
+            return self._average(counter, sweep)
         for route in list(self._order):
             if time.monotonic() > sweep.deadline:
                 return
@@ -58,6 +66,12 @@ class Readout:
                 sweep.ages |= dict.fromkeys(rows, counter.reading_age)
                 pairs = zip(rows, map(float, values), strict=True)
                 sweep.readings += [(row, self._unwrap(row, value), arrival) for row, value in pairs]
+
+    def _average(self, comparator: Comparator, sweep: Sweep) -> None:
+        rows, wait = self._routes[None], _STREAM_WAIT * (sweep.deadline - sweep.asked)
+        until = sweep.asked + (wait if math.isinf(wait) else min(wait, comparator.options.timeout))
+        phases = comparator.average([self._measurements[row].channel for row in rows], sweep.since, until)
+        sweep.phases = dict(zip(rows, phases, strict=True))
 
     def _unwrap(self, row: int, value: float) -> float:
         """Pulses repeat every second, so take the reading within half a second of the delay."""

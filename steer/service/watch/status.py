@@ -79,6 +79,7 @@ def _clocks(loop: Loop, last_read: Array) -> dict[str, dict[str, Any]]:
     )
     rate_known = np.where(members.needs_frequency, np.nan, 1.0)
     doubts = ledger.doubt**2 + loop.reconciler.doubt**2 + screen.doubt**2
+    doubts += sum(constants.doubt**2 for constants in loop.constants)
     columns = {
         "offset": (course[PHASE] + ledger.added) * phase_known,
         "uncertainty": np.sqrt(loop.filter.variances()[PHASE] + doubts) * phase_known * rate_known,
