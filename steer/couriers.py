@@ -43,16 +43,21 @@ class Hindcast:
         values, self._messages = shelf.scan()
         self._messages += shelf.waiting()
         end = record.start_mjd + record.cycles[-1] * site.file.interval / DAY
-        if not values:
+        self._messages += [
+            f"{each.label}: it is measured live, so a replay has no values of it"
+            for each in site.sources
+            if each.live
+        ]
+        if not values and len(site.receivers) < len(site.sources):
             raise InputError(
                 "\n       ".join([f"{site.source}: utc.sources: they hold no value", *self._messages])
             )
-        if not any(value.mjd >= record.start_mjd and value.published <= end for value in values):
+        if values and not any(value.mjd >= record.start_mjd and value.published <= end for value in values):
             self._messages.append(
                 f"no value was published for MJD {record.start_mjd:.10g} to {end:.10g} within it"
             )
         self._embargo.add(values)
-        self.marks = _marks(site, record, values)
+        self.marks = _marks(site, record, values) if values else None
         self._record, self._cycle = record, -1
         self._outsiders = list(enumerate(site.recorded_clocks))[len(site.clocks) :]
 

@@ -205,6 +205,14 @@ PAST_STEERING, UNKNOWN_SLOPE = 3e-15, 1e-9
 """By which a clock's frequency may then have differed: if the scale goes on from it, and if not."""
 GRACE, LONGEST_SILENCE = 2.0, 45.0
 """Days by which a publication may be late, at the least; and for which a new source may give nothing."""
+LIVE_SILENCE = 2 / 24
+"""Days for which a live receiver may give nothing. A maser loses well under a nanosecond meanwhile."""
+SOUND_PULSES = 0.5
+"""Of a receiver's pulses in an average. With fewer it is not locked for long enough to be believed."""
+PULSES_TO_JUDGE_SIGN, WRONG_SIGN = 30, 2.0
+"""By chance, so many pulses do not scatter twice as far with their corrections as with the opposite."""
+JUMP_WITNESSES = 5
+"""The median of so many values is not moved by the one during which a receiver jumped."""
 EASINGS_PER_SETTLE = 32
 """A new estimate is eased in so much quicker than `settle`, which spares the stability at one day."""
 USABLE_OFFSET = 0.9

@@ -34,7 +34,7 @@ def command(order: str, argument: str | None, state: Path, as_json: bool) -> Non
     resume         Steer again.
     exclude CLOCK  Take away a clock's weight; go on steering it.
     include CLOCK  Give it back, after probation.
-    clear [CLOCK]  Clear a trip, or every trip.
+    clear [CLOCK]  Clear a trip, or every trip; or accept the jump of CLOCK's receiver.
     offset Y       Set the scale's total fractional frequency offset to Y.
     reload         Take up the site file again, or say why it is refused.
     """

@@ -6,7 +6,7 @@ import click
 from pydantic_core import to_jsonable_python
 
 from steer.cli._output import json_option, print_json, print_table
-from steer.plugin import Actuator, Counter, Instrument, Switch
+from steer.plugin import Actuator, Counter, Instrument, Receiver, Switch
 from steer.plugin.discovery import Registry, discover
 
 _UNTRIED = "not tried on hardware"
@@ -38,7 +38,9 @@ def command(name: str | None, as_json: bool) -> None:
 
 def _describe(registry: Registry, name: str) -> dict[str, Any]:
     driver = registry.get(name)
-    kinds = [kind.__name__.lower() for kind in (Counter, Switch, Actuator) if issubclass(driver, kind)]
+    kinds = [
+        kind.__name__.lower() for kind in (Counter, Switch, Actuator, Receiver) if issubclass(driver, kind)
+    ]
     description = {
         "name": name,
         "kind": " and ".join(kinds) or "rack",

@@ -37,6 +37,9 @@ def command(site_path: Path, download: bool, url: str | None, as_json: bool) -> 
     shelf = Shelf(site.sources)
     values, messages = shelf.scan()
     messages += shelf.waiting()
+    messages += [
+        f"{each.label}: the service measures it; see `steer status`" for each in site.sources if each.live
+    ]
     values.sort(key=lambda value: (value.source, value.mjd, value.published))
     sources = [
         _describe(source, [value for value in values if value.source == position], messages)
@@ -79,7 +82,7 @@ def _describe(source: Source, values: list[Value], messages: list[str]) -> dict[
     prefix, newest = f"{source.label}: ", values[-1] if values else None
     return {
         "kind": source.kind.name,
-        "files": source.files,
+        "files": source.files or None,
         "clock": source.clock,
         "count": len({value.mjd for value in values}),
         "first": values[0].mjd if values else None,

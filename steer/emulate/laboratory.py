@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from steer.core.arrays import Array
-from steer.plugin import Fault
+from steer.emulate.receivers import Receivers
+from steer.plugin import Fault, Receiver
 from steer.plugin.discovery import discover
 from steer.plugin.emulator import Pulse
 from steer.site.resolved import Site
@@ -31,6 +32,7 @@ class Laboratory:
         factory: Callable[..., Any] = discover().get("simulated")
         self._bank = factory(replace(site.layout, interval=self.period), scenario, math.inf)
         self._faults = [fault for fault in scenario.faults if fault.kind in WIRE_FAULTS]
+        self.receivers = Receivers(site, scenario, self.period)
         self._lock = threading.RLock()
         self._pulse = -1
         self._start = time.monotonic()
@@ -46,6 +48,8 @@ class Laboratory:
             while (self._pulse + 1) * self.period <= now:
                 self._pulse += 1
                 self._frame = self._bank.read()
+                pulses = self.receivers.readings(self._pulse, self._bank.outputs, self._bank.free)
+                self._readings = np.append(self._frame.values, pulses)
                 if self._watch:
                     self._watch(self._pulse * self.period, self._bank.outputs)
             return now - self._pulse * self.period
@@ -59,7 +63,7 @@ class Laboratory:
             with self._lock:
                 self.advance()
                 if self._pulse >= awaited:
-                    return self._pulse, self._frame.values
+                    return self._pulse, self._readings
 
     def offset(self, clock: int) -> float:
         with self._lock:
@@ -89,7 +93,7 @@ class Wiring:
     def __init__(self, laboratory: Laboratory, name: str) -> None:
         self._laboratory, self._name, self.period = laboratory, name, laboratory.period
         site = laboratory.site
-        self._inputs = [(row, each) for row, each in enumerate(site.measurements) if each.instrument == name]
+        self._inputs = [(row, each) for row, each in enumerate(site.inputs) if each.instrument == name]
         self._clock = next(
             (n for n, clock in enumerate(site.file.clocks.values()) if clock.actuator == name), None
         )
@@ -116,6 +120,8 @@ class Wiring:
 
     def next_pulse(self) -> Pulse:
         number, values = self._laboratory.next_pulse()
+        if isinstance(self._laboratory.site.instruments[self._name], Receiver):
+            return Pulse(number, {None: self._laboratory.receivers.report(self._name, number + 1)})
         # Each counter has its own bank of the switch, in which the route closed last is the one connected.
         own = {each.route for _, each in self._inputs}
         closed = self._laboratory.routes.get(self._inputs[0][1].switch or "", []) if self._inputs else []
@@ -130,7 +136,7 @@ class Wiring:
 def _pulse_period(site: Site) -> float:
     """A second, unless the interval is too short for a reading, or for a scan, at that rate."""
     routes = Counter(
-        instrument for instrument, _ in {(m.instrument, m.route) for m in site.measurements if m.switch}
+        instrument for instrument, _ in {(m.instrument, m.route) for m in site.inputs if m.switch}
     )
     pulses = 2 * max(routes.values()) + 2 if routes else 1
     return site.file.interval / max(pulses, round(site.file.interval))

@@ -33,7 +33,8 @@ class Emulation:
         self.content.setdefault("simulation", {})["emulated"] = True
         # The file that is written may lie in another folder.
         for entry, source in zip(self.content.get("utc", {}).get("sources", ()), site.sources, strict=True):
-            entry["files"] = str(Path(glob.escape(str(source.folder))) / source.files)
+            if not source.live:
+                entry["files"] = str(Path(glob.escape(str(source.folder))) / source.files)
         if laboratory.period < min(site.file.interval, 1.0):
             self.content.setdefault("service", {})["pacing"] = "monotonic"
         with contextlib.ExitStack() as servers:

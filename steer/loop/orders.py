@@ -80,6 +80,8 @@ def _clear(loop: Loop, name: Any) -> str:
             loop.guard.clear(clock)
         loop.effect.clear()
         done = "cleared the trip of " + ", ".join(loop.site.clocks[clock] for clock in tripped)
+    elif jumped := [label for each in loop.followers for label in each.jumps.accept(name)]:
+        return f"the jump of {', '.join(jumped)} is accepted, and is followed once three values confirm it"
     elif name is not None and loop.ledger.doubt[asked[0]]:
         loop.ledger.vouch(asked[0])
         return f"the unmeasured output of {name} is taken to be where its offset in status says"

@@ -8,7 +8,7 @@ from steer.plugin.link_options import Line, LinkOptions
 from steer.plugin.linked import LinkActuator, LinkCounter, LinkInstrument
 from steer.plugin.rack import Applied, Array, Fault, Frame, Layout, Notice, Rack, Scenario
 from steer.plugin.source import UtcFile, UtcSource, UtcValue
-from steer.plugin.streaming import Comparator, Phase
+from steer.plugin.streaming import Comparator, Phase, Receiver
 from steer.plugin.transport import Transport
 
 __all__ = [
@@ -36,6 +36,7 @@ __all__ = [
     "Phase",
     "Pulse",
     "Rack",
+    "Receiver",
     "Scenario",
     "Switch",
     "Transport",

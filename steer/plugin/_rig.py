@@ -29,6 +29,8 @@ class TellingBench:
         self._route: str | None = None
         self.settings = [0.0]
         self.pulses = 0
+        self.latest = 0, 0.0
+        """The last pulse, and its monotonic time."""
         self.base = 1e-6
         self._channels = channels
 
@@ -53,6 +55,7 @@ class TellingBench:
     def next_pulse(self) -> Pulse:
         time.sleep(self.period)
         self.pulses += 1
+        self.latest = self.pulses, time.monotonic()
         readings = {each: self.reading(self.pulses, place) for place, each in enumerate(self._channels)}
         return Pulse(self.pulses, readings)
 

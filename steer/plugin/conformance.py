@@ -24,6 +24,7 @@ from pydantic import ValidationError
 from steer.plugin._rig import PATIENCE, NoReadingError, Rig, TellingBench
 from steer.plugin.instrument import Actuator, Counter, Instrument, InstrumentError, Switch
 from steer.plugin.server import EmulatorServer
+from steer.plugin.streaming import Receiver
 
 _FAULTS = ("late-reply", "garbled-reply", "dropped-reply", "closed-connection")
 _BASES = {"manual", "another driver", "unconfirmed", "hardware"}
@@ -213,6 +214,27 @@ class CounterSuite(_Suite):
                         rig.instrument.connect()
             rig.bench.base = usual
             rig.persist(partial(self._exercise, rig, 1))
+
+
+class ReceiverSuite(_Suite):
+    driver: ClassVar[type[Receiver]]
+
+    def _exercise(self, rig: Rig, turn: int) -> None:
+        time.sleep(4.5 * rig.bench.period)
+        pulse, at = rig.bench.latest
+        correction, announced = rig.instrument.correction(at), rig.bench.reading(pulse - 1, 0)
+        # On a busy machine a message can come a pulse late, so a wrong one fails only by recurring.
+        if not abs(correction - announced) < 1e-9:
+            raise NoReadingError(f"correction() returned {correction:g}, and not the pulse's {announced:g}")
+
+    def test_vouches_for_no_pulse_until_it_is_locked_again(self) -> None:
+        with self._rig() as rig:
+            rig.persist(partial(self._exercise, rig, 0))
+            rig.bench.base = math.nan
+            time.sleep(10 * rig.bench.period)
+            assert math.isnan(rig.instrument.correction(rig.bench.latest[1])), "an unlocked pulse was passed"
+            rig.bench.base = -1e-6
+            rig.carry_on(partial(self._exercise, rig, 1), "stream")
 
 
 class SwitchSuite(_Suite):

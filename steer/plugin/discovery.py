@@ -15,6 +15,7 @@ from steer.plugin.hooks import Driver
 from steer.plugin.instrument import Actuator, Counter, Instrument, Switch
 from steer.plugin.rack import Rack
 from steer.plugin.source import UtcSource
+from steer.plugin.streaming import Receiver
 
 _BUILT_IN = "steer_drivers."
 
@@ -84,8 +85,8 @@ def _load(entry: EntryPoint) -> tuple[list[Driver], list[type[UtcSource]]]:
 
 
 def _defect(driver: object) -> str | None:
-    if not (isinstance(driver, type) and issubclass(driver, Counter | Switch | Actuator | Rack)):
-        return f"{driver!r} is not a subclass of Counter, Switch or Actuator"
+    if not (isinstance(driver, type) and issubclass(driver, Counter | Switch | Actuator | Receiver | Rack)):
+        return f"{driver!r} is not a subclass of Counter, Switch or Actuator, nor of Receiver"
     if inspect.isabstract(driver):
         return f"{driver.__name__} lacks {', '.join(sorted(driver.__abstractmethods__))}"
     if not all(isinstance(getattr(driver, key, None), str) for key in ("name", "summary")):

@@ -11,7 +11,9 @@ class Pulse:
     number: int
     """Pulse periods since the bench started."""
     readings: Mapping[str | None, float]
-    """Per channel, in seconds and signed: the stop pulse less the start pulse. NaN for no signal."""
+    """Per channel, in seconds and signed: the stop pulse less the start pulse. NaN for no signal.
+
+    A receiver has one: the correction of its next pulse, or NaN while it is not locked."""
 
 
 class Bench(Protocol):
@@ -31,6 +33,8 @@ class Bench(Protocol):
 class Emulator(ABC):
     serial: ClassVar[bool] = False
     """The real instrument has a serial port, so it is served on a pseudo-terminal by default."""
+    binary: ClassVar[bool] = False
+    """Commands are not lines: `respond` gets bytes as they come, as Latin-1."""
 
     def __init__(self, options: Any, bench: Bench) -> None:
         """`options` are the driver's."""

@@ -192,6 +192,8 @@ class EmulatorServer:
             status, data = data[0], data[1:]
             if status & termios.TIOCPKT_FLUSHREAD:
                 self._post(self._ask(self.emulator.port_opened), [client])
+        if self.emulator.binary:
+            return self._post(self._ask(self.emulator.respond, data.decode("latin-1")), [client])
         *commands, rest = re.split(rb"[\r\n]", client.received + data)
         client.received = rest[:_LONGEST_COMMAND]
         for command in commands:

@@ -49,9 +49,9 @@ class UtcSource(ABC):
     """How far it may be from a better source, for good."""
     wander: ClassVar[tuple[float, float]] = 5e-10, 30.0
     """By how much it moves about that, and in how many days."""
-    spacing: ClassVar[tuple[float, float]] = 1.0, 0.0
+    spacing: tuple[float, float] = 1.0, 0.0
     """The days between its values, and an MJD that has one."""
-    period: ClassVar[float] = 1.0
+    period: float = 1.0
     """The days between its publications."""
     needs_lab: ClassVar[bool] = False
     presumes_dates: ClassVar[bool] = False

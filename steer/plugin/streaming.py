@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from steer.plugin.instrument import Counter
+from steer.plugin.instrument import Counter, Instrument
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,4 +28,15 @@ class Comparator(Counter):
         """For each channel, the mean of the phases after `since`, none of which was returned before.
 
         If there are none yet, wait for one, but no later than `until`. Both are on the monotonic clock.
+        """
+
+
+class Receiver(Instrument):
+    """A GNSS receiver. A counter measures its pulse."""
+
+    @abstractmethod
+    def correction(self, at: float) -> float:
+        """The seconds by which the pulse that a counter reported `at` this monotonic time came too early.
+
+        NaN if the receiver was not locked, or said nothing of that pulse. It does not wait.
         """

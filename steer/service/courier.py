@@ -6,29 +6,34 @@ import queue
 import subprocess
 import sys
 import threading
+from collections.abc import Mapping
 
 from steer.plugin import Frame
 from steer.site.resolved import Site
 from steer.sources.shelf import Shelf
 from steer.sources.source import Value
 from steer.utc.news import NO_NEWS, Embargo, News
+from steer.utc.pulses import Averager, Sighting
 
 # Seconds between looks at the files: about a cycle, within these bounds.
 _LOOKS = 1.0, 60.0
 _RETRY = 60.0
 
 
-class FileCourier:
+class LiveCourier:
     def __init__(self) -> None:
         self._readers: list[_Reader] = []
+        self._averagers: dict[int, Averager] = {}
         self._embargo = Embargo(live=True)
 
     def serve(self, site: Site) -> None:
         """From now on, this site's sources. Every file is read again."""
         self.close()
-        self._readers, self._embargo = [_Reader(site)] if site.sources else [], Embargo(live=True)
+        self._readers = [_Reader(site)] if len(site.sources) > len(site.receivers) else []
+        self._averagers = {n: Averager(n, site.sources[n], site.file.interval) for n in site.receivers}
+        self._embargo = Embargo(live=True)
 
-    def __call__(self, frame: Frame) -> News:
+    def __call__(self, frame: Frame, sightings: Mapping[int, Sighting]) -> News:
         messages: list[str] = []
         for reader in self._readers:
             while not reader.found.empty():
@@ -36,6 +41,10 @@ class FileCourier:
                 self._embargo.add(values)
                 messages += said
         values = self._embargo.release(frame.mjd or 0.0)
+        for number, sighting in sightings.items():
+            news = self._averagers[number].add(sighting)
+            values += news.values
+            messages += news.set_aside
         return News(values, messages) if values or messages else NO_NEWS
 
     def close(self) -> None:

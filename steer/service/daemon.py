@@ -22,7 +22,7 @@ from steer.loop.lessons import design_after
 from steer.loop.orders import cautions, obey
 from steer.loop.parts import Snapshot, capture, restore
 from steer.loop.stop import movable, park
-from steer.service.courier import FileCourier
+from steer.service.courier import LiveCourier
 from steer.service.notify import fit_watchdog, notify
 from steer.service.rack import moment
 from steer.service.rack.live import LiveRack
@@ -57,7 +57,7 @@ class Service:
     ) -> None:
         self._loop = Loop(Design(site), observe)
         self._folder, self._open_rack = folder, open_rack
-        self._journal, self._courier = Journal(), FileCourier()
+        self._journal, self._courier = Journal(), LiveCourier()
         # Unlike a lock, this may be used from a signal handler.
         self._errands: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._stopping = self._rebooted = False
@@ -79,7 +79,7 @@ class Service:
             while done != cycles and self._await_cycle():
                 frame = self._rack.read()
                 frame.claimed, self._rebooted = self._rebooted, False
-                self._loop.step(frame, self._rack, self._store, self._courier(frame))
+                self._loop.step(frame, self._rack, self._store, self._courier(frame, self._rack.sightings))
                 status = self._board.post(self._loop, frame)
                 self._journal.tracking(status)
                 tutor.attend(self._loop)

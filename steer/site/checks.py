@@ -11,7 +11,7 @@ from steer.site.schema import Measurement, SiteFile
 from steer.site.validation import Problem, suggest
 from steer.units import format_duration
 
-_SIZED_FAULTS = (*schema.CLOCK_FAULTS, "outlier", "reading-step", "actuator-changed")
+_SIZED_FAULTS = (*schema.CLOCK_FAULTS, "outlier", "reading-step", "actuator-changed", "receiver-jump")
 
 
 def measurements_of(file: SiteFile) -> list[Measurement]:

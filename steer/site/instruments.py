@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 from steer.errors import InputError
-from steer.plugin import Actuator, Comparator, Counter, Instrument, Switch
+from steer.plugin import Actuator, Comparator, Counter, Instrument, Receiver, Switch
 from steer.plugin.discovery import discover
-from steer.site.checks import measurements_of
 from steer.site.document import Document, Key
 from steer.site.resolved import Site
 from steer.site.schema import SiteFile
@@ -54,14 +53,20 @@ def wiring_problems(site: Site) -> Iterator[Problem]:
     for name, clock in site.file.clocks.items():
         yield from _kind(site, ("clocks", name, "actuator"), clock.actuator, Actuator)
     for position, fault in enumerate(site.file.simulation.faults):
-        if fault.kind == "comparator-restart":
-            yield from _kind(
-                site, ("simulation", "faults", position, "instrument"), fault.instrument, Comparator
-            )
+        if kind := {"comparator": Comparator, "receiver": Receiver}.get(fault.kind.partition("-")[0]):
+            yield from _kind(site, ("simulation", "faults", position, "instrument"), fault.instrument, kind)
     inputs: dict[tuple[str | None, ...], int] = {}
     switches: dict[str | None, str | None] = {}
-    for position, each in enumerate(measurements_of(site.file)):
-        key = ("measurements", position)
+    keys: list[Key] = [("measurements", position) for position in range(len(site.measurements))]
+    for number, source in enumerate(site.sources):
+        if link := source.live:
+            keys.append(("utc", "sources", number))
+            yield from _kind(site, (*keys[-1], "receiver"), link.receiver, Receiver)
+            if isinstance(site.instruments.get(link.instrument), Comparator):
+                yield (*keys[-1], "instrument"), f"{link.instrument} compares carriers, and not pulses"
+            if (link.switch is None) != (link.route is None):
+                yield keys[-1], "`switch` and `route` go together"
+    for position, (key, each) in enumerate(zip(keys, site.inputs, strict=True)):
         yield from _kind(site, (*key, "instrument"), each.instrument, Counter)
         yield from _kind(site, (*key, "switch"), each.switch, Switch)
         counter, switch = (site.instruments.get(name or "") for name in (each.instrument, each.switch))
@@ -76,7 +81,8 @@ def wiring_problems(site: Site) -> Iterator[Problem]:
         except ValueError as error:
             yield key, str(error)
         if (first := inputs.setdefault((each.instrument, each.channel, each.route), position)) != position:
-            yield key, f"{each.instrument} already reads measurement {first + 1}; give a channel or a route"
+            other = site.input_labels[first].partition(" (")[0]
+            yield key, f"{each.instrument} already reads {other}; give a channel or a route"
         if switches.setdefault(each.instrument, each.switch) != each.switch:
             yield key, f"all the measurements on {each.instrument} must go through the same switch"
 

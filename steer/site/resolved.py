@@ -69,9 +69,30 @@ class Site:
             f"measurement {n} ({each.plus} - {each.minus})" for n, each in enumerate(self.measurements, 1)
         ]
 
+    @cached_property
+    def receivers(self) -> dict[int, Measurement]:
+        """By their place among the sources, the live ones' pairs of pulses."""
+        pairs = {}
+        for number, source in enumerate(self.sources):
+            if link := source.live:
+                plus, minus = (source.clock, link.receiver)[:: 1 if link.start == "clock" else -1]
+                wiring = link.model_dump(include={"instrument", "channel", "switch", "route", "delay"})
+                pairs[number] = Measurement.model_construct(plus=plus, minus=minus, **wiring)
+        return pairs
+
+    @cached_property
+    def inputs(self) -> list[Measurement]:
+        """All that the counters read: the measurements, then the receivers."""
+        return [*self.measurements, *self.receivers.values()]
+
+    @property
+    def input_labels(self) -> list[str]:
+        return self.measurement_labels + [self.sources[number].label for number in self.receivers]
+
     @property
     def instruments_in_use(self) -> list[str]:
-        used = {name for each in self.measurements for name in (each.instrument, each.switch)}
+        used = {name for each in self.inputs for name in (each.instrument, each.switch)}
+        used |= {source.live.receiver for source in self.sources if source.live}
         used |= {clock.actuator for clock in self.file.clocks.values()}
         return [name for name in self.instruments if name in used]
 

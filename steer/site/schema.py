@@ -14,7 +14,7 @@ CLOCK_FAULTS = ("phase-jump", "frequency-jump", "drift-jump", "noise")
 READING_FAULTS = ("outlier", "reading-step", "frozen", "missing")
 ACTUATOR_FAULTS = ("actuator-stuck", "actuator-dead", "actuator-reset", "actuator-changed", "actuator-sign")
 WIRE_FAULTS = ("late-reply", "garbled-reply", "dropped-reply", "closed-connection")
-INSTRUMENT_FAULTS = (*WIRE_FAULTS, "comparator-restart")
+INSTRUMENT_FAULTS = (*WIRE_FAULTS, "comparator-restart", "receiver-unlocked", "receiver-jump")
 
 Weights = str | float | dict[str, float]
 
@@ -170,7 +170,7 @@ class UtcEntry(Section):
 
     model_config = ConfigDict(extra="allow")
     kind: Annotated[Name, Keyword]
-    files: Annotated[str, Field(min_length=1)]
+    files: Annotated[str, Field(min_length=1)] | None = None
     clock: Name
     measured: Measured = "after-actuator"
     sigma: Level | None = None

@@ -27,7 +27,9 @@ Signature = tuple[int, int, int, int]
 
 class Shelf:
     def __init__(self, sources: Sequence[Source]) -> None:
-        self._watches = [_Watch(position, source) for position, source in enumerate(sources)]
+        self._watches = [
+            _Watch(position, source) for position, source in enumerate(sources) if not source.live
+        ]
 
     def scan(self) -> tuple[list[Value], list[str]]:
         """The values, in order of publication, and the messages that are new since the last scan."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from steer.plugin import UtcSource
+from steer.sources.receiver import LiveReceiver
 
 MAX_BYTES = 2**25
 """Of a file, unpacked. A day of CGGTTS takes a hundredth of that."""
@@ -25,6 +26,11 @@ class Source:
     """The site file's, which overrules any other."""
     latency: float
     """In days."""
+
+    @property
+    def live(self) -> LiveReceiver.Options | None:
+        """How it is wired, if the service measures it. It then has no `files`."""
+        return self.kind.options if isinstance(self.kind, LiveReceiver) else None
 
     @property
     def usual_sigma(self) -> float:

@@ -38,7 +38,8 @@ class Archive:
             if not np.array_equal(before, after):
                 changed, self._table[source] = True, np.nan
                 self._table[source, : len(after)] = after
-                self._report(self._sources[source].label, before, after)
+                if not self._sources[source].live:
+                    self._report(self._sources[source].label, before, after)
         return changed
 
     def mark_aside(self, source: int, mjd: float) -> bool:

@@ -15,10 +15,12 @@ from steer.scale.account import Account, Cause, Move
 from steer.scale.inputs.view import View
 from steer.site.resolved import Site
 from steer.site.schema import Utc
+from steer.sources.source import Value
 from steer.units import format_phase
 from steer.utc.comparisons import DAY, FIRST_SOURCE
 from steer.utc.estimate import Estimate
 from steer.utc.free import FreeScale
+from steer.utc.jumps import Jumps
 from steer.utc.law import Law
 from steer.utc.news import News
 from steer.utc.tracks import Tracks
@@ -51,12 +53,16 @@ class Follower:
         self.advising = utc.mode == "advise"
         self.columns = utc_columns(site)
         self._estimate = estimate = Estimate(site.sources, utc.settle, free, tracks, log)
+        self.jumps = Jumps(site.sources, estimate, tracks, log)
+        self._live: list[Value] = []
+        """Receivers' values, until the cycle has placed their clocks."""
         self.parts: dict[str, Part] = {
             "utc_free": free,
             "utc_tracks": tracks,
             "utc_archive": estimate.archive,
             "utc_silence": estimate.silence,
             "utc_estimate": estimate,
+            "utc_jumps": self.jumps,
             "utc_law": law,
         }
 
@@ -67,7 +73,9 @@ class Follower:
     def receive(self, news: News) -> None:
         for message in news.set_aside:
             self._log.add("utc-set-aside", message, None)
-        self._estimate.receive(news.values)
+        if news.values:
+            self._live += [value for value in news.values if self._sources[value.source].live]
+            self._estimate.receive([value for value in news.values if not self._sources[value.source].live])
 
     def follow(self, mjd: float, outsiders: dict[str, float]) -> None:
         """After the cycle's other moves. `outsiders` are clocks that the site lacks, less the scale."""
@@ -75,6 +83,9 @@ class Follower:
             self._tracks.forget()
             self._estimate.void()
         self._tracks.follow(self._free.added(self._log.t), outsiders)
+        if self._live:
+            self._estimate.receive(self.jumps.sift(self._live, mjd))
+            self._live = []
         self._estimate.update(mjd)
 
     def propose(self, view: View) -> Move:
@@ -102,6 +113,7 @@ class Follower:
         silence = self._estimate.silence
         for number in np.flatnonzero(silence.silent).tolist():
             yield f"utc: {silence.complaint(number, mjd or silence.newest[number])}"
+        yield from (f"utc: {alarm}" for alarm in self.jumps.alarms())
         if self.active and self._law.obstacle:
             yield f"utc: {self._law.obstacle}"
         phase, sigma, *_ = self.row()

@@ -33,13 +33,16 @@ class Silence:
         if len(gaps):
             period = max(float(np.median(gaps)), self._sources[number].kind.period)
             wait = period + max(period / 3, thresholds.GRACE)
+        if (source := self._sources[number]).live:
+            wait = thresholds.LIVE_SILENCE + source.kind.period
         self.newest[number] = float(dates[-1])
         self._due[number] = float(min(published[-1], mjd) + wait)
 
     def check(self, mjd: float) -> None:
         for number, source in enumerate(self._sources):
             if math.isnan(self._due[number]):
-                self._due[number] = mjd + thresholds.LONGEST_SILENCE + source.latency
+                wait = thresholds.LIVE_SILENCE if source.live else thresholds.LONGEST_SILENCE
+                self._due[number] = mjd + wait + source.latency
             if (silent := mjd > self._due[number]) != self.silent[number]:
                 self.silent[number] = silent
                 if silent:

@@ -17,6 +17,7 @@ from steer_drivers.srs_prs10 import SrsPrs10
 from steer_drivers.srs_sr620 import SrsSr620
 from steer_drivers.tapr_ticc import TaprTicc
 from steer_drivers.text_stepper import TextStepper
+from steer_drivers.ublox_timing import UbloxTiming
 
 pytestmark = pytest.mark.usefixtures("simulated_clock")
 
@@ -55,6 +56,10 @@ class TestPhaseStreamWithTimeTags(conformance.CounterSuite):
     driver = PhaseStream
     options: ClassVar = {"time_tag": "seconds", "unit": "cycles", "carrier": 5e6, "sign": -1}
     channels = ("2", "4-2", "3-5")
+
+
+class TestUbloxTiming(conformance.ReceiverSuite):
+    driver = UbloxTiming
 
 
 class TestScpiSwitch(conformance.SwitchSuite):

@@ -21,6 +21,7 @@ from tests.support import ROOT
 TEMPLATE = ROOT / "drivers" / "template"
 KINDS = {
     "counter": "keysight-53230a pendulum-cnt91 keysight-53132a srs-sr620 scpi-counter tapr-ticc phase-stream",
+    "receiver": "ublox-timing",
     "switch": "scpi-switch",
     "actuator": "hrog text-stepper microchip-5071a srs-prs10",
 }

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from threading import Lock
 from typing import Any
 
-from steer.plugin import Actuator, Counter, Switch
+from steer.plugin import Actuator, Counter, Receiver, Switch
 from steer.service.rack.live import READ_BY
 from steer.service.rack.readout import Readout, Sweep, believable
 from steer.service.rack.station import describe
@@ -17,7 +17,7 @@ from steer.units import format_duration, format_phase
 
 Finding = dict[str, Any]
 
-_SCHEDULING = 0.15
+_SCHEDULING, _LOCK_WAIT = 0.15, 3.0
 
 
 def commission(site: Site, then: Callable[[dict[str, Finding]], None] | None = None) -> dict[str, Finding]:
@@ -70,6 +70,8 @@ class _Survey:
                 self._read_offset(name, instrument)
             elif finding["identity"] is not None and isinstance(instrument, Counter) and in_use:
                 self._read(name, instrument)
+            elif finding["identity"] is not None and isinstance(instrument, Receiver):
+                self._read_correction(name, instrument)
         except Exception as error:
             self._fail(name, error)
 
@@ -80,6 +82,17 @@ class _Survey:
             if clock.actuator == name and abs(offset) > limit:
                 seen = f"it holds {offset:g}, beyond max_offset, {limit:g}"
                 finding["problems"].append(advice(seen, "raise max_offset, or `steer run` will trip it"))
+
+    def _read_correction(self, name: str, receiver: Receiver) -> None:
+        finding, deadline = self._findings[name], time.monotonic() + _LOCK_WAIT
+        while math.isnan(value := receiver.correction(time.monotonic())) and time.monotonic() < deadline:
+            time.sleep(_SCHEDULING)
+        finding["readings"] = {"its pulse's correction": None if math.isnan(value) else value}
+        if math.isnan(value):
+            remedy = (
+                "check the antenna and its view of the sky; after a cold start, wait a quarter of an hour"
+            )
+            finding["problems"].append(advice("it is not locked", remedy))
 
     def _read(self, name: str, counter: Counter) -> None:
         site, finding = self._site, self._findings[name]
@@ -93,7 +106,7 @@ class _Survey:
                 remedy = "check both signals, and that `channel` is a field of the comparator's lines"
                 finding["problems"].append(advice(f"{label} has no reading", remedy))
         for row, value, _ in sweep.readings:
-            label, measurement = site.measurement_labels[row], site.measurements[row]
+            label, measurement = site.input_labels[row], site.inputs[row]
             finding["readings"][label] = value if math.isfinite(value) else None
             if not math.isfinite(value):
                 remedy = "check that both pulses reach the counter, and its trigger level"

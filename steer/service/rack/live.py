@@ -10,16 +10,18 @@ from typing import Any
 import numpy as np
 
 from steer.core.arrays import Array, Mask
-from steer.plugin import Actuator, Applied, Frame, Rack
+from steer.plugin import Actuator, Applied, Frame, Rack, Receiver
 from steer.service.rack.health import Health
 from steer.service.rack.pacer import Pacer
 from steer.service.rack.readout import Readout, Sweep, believable, readouts_of
 from steer.service.rack.station import Station
 from steer.site.resolved import Site
 from steer.units import mjd_from_unix
+from steer.utc.pulses import Sighting
 
 # Shares of the interval, counted from the request, by which readings and then read-backs must be in.
 READ_BY, _APPLY_BY = 0.7, 0.98
+_RECEIVER_WAIT = 0.1
 _LONGEST_FIRST_WAIT, _LONGEST_RESUMING_WAIT = 20.0, 1.0
 # How long a command takes on a slow serial line.
 _TRANSMISSION = 0.02
@@ -35,6 +37,8 @@ class LiveRack(Rack):
         self.health = Health()
         self.latency: float | None = None
         """From the last cycle's last reading to the read-back of its last command."""
+        self.sightings: dict[int, Sighting] = {}
+        """Of each live source's pulse in the last cycle, by its place among the sources."""
         self._interval = site.file.interval
         self._epoch = self._last_reading = self._read_ended = self._usual_delay = 0.0
         self._applied = -math.inf
@@ -88,7 +92,7 @@ class LiveRack(Rack):
         queries = {place: each.submit(_read_offset) for place, each in self._actuators.items() if each.ready}
         self._await(jobs | {self._actuators[place]: query for place, query in queries.items()}, deadline)
 
-        values, arrivals = np.full((2, len(self._site.measurements)), np.nan)
+        values, arrivals = np.full((2, len(self._site.inputs)), np.nan)
         ages = np.zeros(len(values))
         for sweep in sweeps:
             for row, value, arrival in list(sweep.readings):
@@ -99,14 +103,16 @@ class LiveRack(Rack):
             held[place] = _outcome(query, math.nan)
 
         read = np.isfinite(values)
-        scanned = read & np.array([each.switch is not None for each in self._site.measurements], bool)
+        scanned = read & np.array([each.switch is not None for each in self._site.inputs], bool)
         first = arrivals[read & ~scanned] if (read & ~scanned).any() else arrivals[read]
         self._epoch = self.pacer.epoch(float(first.min()) if read.any() else None)
         self._sweeps = [] if read.any() else sweeps or self._sweeps
+        count = len(self._site.measurements)
+        self._sight(values[count:], (arrivals - ages)[count:])
         self._read_ended = time.monotonic()
         self._last_reading = float(arrivals[read].max()) if read.any() else self._read_ended
         self.latency = None
-        lags = np.where(scanned, arrivals - self._epoch, 0.0) - ages
+        values, lags = values[:count], (np.where(scanned, arrivals - self._epoch, 0.0) - ages)[:count]
         origins = np.zeros(len(values)) if self._site.layout.comparators else None
         for row, phase in (each for sweep in sweeps for each in sweep.phases.items()):
             if origins is not None and math.isfinite(phase.value + phase.epoch):
@@ -114,7 +120,7 @@ class LiveRack(Rack):
         return Frame(
             values,
             elapsed,
-            lags=lags if scanned.any() or lags.any() else None,
+            lags=lags if scanned[:count].any() or lags.any() else None,
             held=held,
             latency=max(self._read_ended + self._usual_delay - self._epoch, 0.0),
             mjd=mjd_from_unix(time.time() - (self._read_ended - self._epoch)),
@@ -144,6 +150,21 @@ class LiveRack(Rack):
 
     def close(self) -> None:
         _close(self._stations.values())
+
+    def _sight(self, readings: Array, times: Array) -> None:
+        """Ask each receiver about the pulse that was read. Without one, that still shows it is there."""
+        self.sightings, now = {}, time.monotonic()
+        for number, reading, at in zip(
+            self._site.receivers, readings, np.nan_to_num(times, nan=now), strict=True
+        ):
+            link, correction = self._site.sources[number].live, math.nan
+            assert link
+            if (station := self._stations[link.receiver]).ready:
+                job = station.submit(partial(_correction, float(at)))
+                self._await({station: job}, time.monotonic() + _RECEIVER_WAIT * min(self._interval, 1))
+                correction = _outcome(job, math.nan)
+            phase = (reading - link.delay) * (1 if link.start == "clock" else -1)
+            self.sightings[number] = Sighting(mjd_from_unix(time.time() - (now - at)), phase, correction)
 
     def _start_sweeps(self, deadline: float) -> tuple[list[Sweep], dict[Station, Future[Any]]]:
         sweeps, jobs, since = [], {}, max(self._applied, time.monotonic() - self._interval)
@@ -194,6 +215,10 @@ class LiveRack(Rack):
         if late:
             self.pacer.note_late(*min(late))
             self._sweeps = []
+
+
+def _correction(at: float, receiver: Receiver) -> float:
+    return float(receiver.correction(at))
 
 
 def _read_offset(actuator: Actuator) -> float:

@@ -33,9 +33,9 @@ class Sweep:
 class Readout:
     def __init__(self, site: Site, counter: str) -> None:
         self.counter = counter
-        self._measurements = site.measurements
+        self._measurements = site.inputs
         self._routes: dict[str | None, list[int]] = {}
-        for row, each in enumerate(site.measurements):
+        for row, each in enumerate(site.inputs):
             if each.instrument == counter:
                 self._routes.setdefault(each.route, []).append(row)
                 self.switch = each.switch
@@ -88,4 +88,4 @@ def believable(actuator: Actuator, offset: float) -> float:
 
 
 def readouts_of(site: Site) -> list[Readout]:
-    return [Readout(site, name) for name in dict.fromkeys(str(each.instrument) for each in site.measurements)]
+    return [Readout(site, name) for name in dict.fromkeys(str(each.instrument) for each in site.inputs)]
