@@ -10,7 +10,7 @@ import pytest
 from steer.errors import InputError
 from steer.sources.shelf import REST
 from steer.sources.table import Table
-from tests.drivers.test_plugins import install  # noqa: F401 (a fixture)
+from tests.drivers.conftest import install  # noqa: F401 (a fixture)
 from tests.sources import samples
 from tests.sources.samples import published, put, shelf, site
 from tests.support import ROOT, invoke
