@@ -9,7 +9,7 @@ from steer.core.arrays import Array
 from steer.report.axes import time_axis
 from steer.results.hindsight import Hindsight
 from steer.results.rows import Rows
-from steer.units import phase_unit
+from steer.units import format_phase, phase_unit
 from steer.utc.follower import ADVICE
 
 _NS_A_DAY = 86400e9
@@ -29,9 +29,14 @@ def utc_figure(rows: Rows, hindsight: Hindsight | None, narrow: bool) -> Figure:
     phase.plot(times, estimate / size, "--", color="#1565c0", label="predicted at the time")
     if hindsight:
         style: dict[str, Any] = {"color": "black", "markersize": 2, "label": f"by {hindsight.marks.name}"}
-        phase.plot(np.interp(hindsight.marks.mjd, rows.mjd, times), hindsight.errors / size, ".", **style)
+        dates = np.interp(hindsight.marks.mjd, rows.mjd, times)
+        phase.plot(dates, hindsight.errors / size, ".", **style)
+        if (beyond := np.abs(hindsight.errors) > usual).any():
+            edge = np.sign(hindsight.errors[beyond]) * 0.98 * usual / size
+            label = f"off the plot, up to {format_phase(np.abs(hindsight.errors[beyond]).max())}"
+            phase.plot(dates[beyond], edge, "x", color="#c62828", markersize=3, label=label)
     phase.set(title="UTC - UTC(k)", ylabel=f"phase ({unit})", ylim=(-usual / size, usual / size))
-    phase.legend(ncols=1 if narrow else 3, loc="upper right")
+    phase.legend(ncols=1 if narrow else 4, loc="upper right")
 
     frequency.plot(times, rows.extras["utc.offset"] * _NS_A_DAY, color="#2e7d32", label="in force")
     if ADVICE in rows.extras:
