@@ -27,6 +27,8 @@ class Event:
     size: float | None = None
     instrument: str | None = None
     user: str | None = None
+    since: float | None = None
+    """Of a jump: the last `t` at which the clock is taken to have been sound."""
 
     def as_dict(self) -> dict[str, Any]:
         return {key: value for key, value in asdict(self).items() if value is not None}

@@ -60,6 +60,8 @@ GROSS_SIGMAS = 25.0
 """So far out that it cannot pass for noise in the next cycle, when the gate is wider."""
 SUM_WINDOWS = (1, 4, 16, 64, 256, 1024)
 """Of the running sums. A factor of four loses under 15 % in sensitivity between two of them."""
+ONSET_WINDOWS = 3
+"""A fault that a sum shows began within so many of its windows: by then the sum has all but settled."""
 POWER_WINDOW = 32
 """Of the running power: long enough that a healthy clock never triples it."""
 SUM_MEMORY = 500.0

@@ -54,6 +54,17 @@ def format_number(value: float | None, form: str = ".2e") -> str:
     return "-" if value is None else format(value, form)
 
 
+def format_estimate(value: float | None, sigma: float | None) -> str:
+    """As (-3.2 ± 9.1)e-14, with no digit that the standard uncertainty `sigma` does not bear out."""
+    if value is None or not sigma:
+        return "0" if value == 0 else format_number(value, "+.3e")
+    power = math.floor(math.log10(max(abs(value), sigma)))
+    decimals = min(power - math.floor(math.log10(sigma)) + 1, 6)
+    size, least = 10.0**power, 10.0**-decimals
+    digits, spread = round(value / size, decimals) + 0, max(sigma / size, least)
+    return f"({digits:+.{decimals}f} ± {spread:.{decimals}f})e{power}"
+
+
 def mjd_from_unix(seconds: float) -> float:
     """The modified Julian date of a POSIX time."""
     return _UNIX_EPOCH_MJD + seconds / 86400

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from steer.units import format_duration, format_number, format_phase, format_rate
+from steer.units import format_duration, format_estimate, format_number, format_phase, format_rate
 
 Table = tuple[list[str], list[list[str]]]
 
@@ -10,6 +10,30 @@ NOISE_NOTE = (
     "Learnt noise, with its standard uncertainty. In brackets: not shown by the readings, but in force."
 )
 _LEVELS = ("sigma1", "flicker", "sigma2", "sigma3")
+
+
+def mode_text(status: dict[str, Any]) -> str:
+    """The mode, and whatever else holds that it would hide."""
+    mode = status["mode"]
+    if mode == "stopped":
+        return "stopped"
+    words = [mode] * (mode != "holdover")
+    if status["holdover"] is not None:
+        words.append(f"holdover for {format_duration(status['holdover'])}")
+    words += ["observing"] * (bool(status.get("observing")) and mode != "observing")
+    return ", ".join(words + ["held"] * (bool(status.get("held")) and mode not in ("held", "coasting")))
+
+
+def frequency_and_drift(clock: dict[str, Any]) -> list[str]:
+    """Of a clock of the status, with the drift per day. One within two sigma of zero is only a bound."""
+    frequency = format_estimate(clock["frequency"], clock.get("frequency_uncertainty"))
+    if clock["drift"] is None:
+        return [frequency, "-"]
+    drift, sigma = 86400 * clock["drift"], 86400 * (clock.get("drift_uncertainty") or 0.0)
+    return [
+        frequency,
+        f"within ±{abs(drift) + 2 * sigma:.1e}" if abs(drift) < 2 * sigma else format_estimate(drift, sigma),
+    ]
 
 
 def noise_table(noise: dict[str, Any]) -> Table:

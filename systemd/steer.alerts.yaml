@@ -23,8 +23,13 @@ groups:
         expr: steer_storage_failures > 0
         labels: {severity: critical}
         annotations: {summary: "the state folder cannot be written"}
+      - alert: SteerAlarm
+        expr: steer_alarms > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: "steer has an alarm; `steer status` says which"}
       - alert: SteerHeld
-        expr: steer_mode{mode="held"} == 1
+        expr: steer_held == 1
         for: 30m
         labels: {severity: warning}
         annotations: {summary: "steering is still held by an operator"}

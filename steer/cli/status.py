@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from steer import wording
 from steer.cli._options import state_option
 from steer.cli._output import json_option, print_json, print_noise, print_table, print_utc
 from steer.service.watch.advice import advise
@@ -40,14 +41,20 @@ def command(state: Path, watch: bool, as_json: bool) -> None:
 
 
 def _print_status(status: dict[str, Any]) -> None:
-    holdover = f" for {format_duration(status['holdover'])}" if status["mode"] == "holdover" else ""
     age = f", {format_duration(round(status['cycle_age'], 1))} ago" if status["running"] else ""
-    going = f", going to {status['scale_target']:g}" * (status["scale_target"] != status["scale_offset"])
+    waits = not status["running"] or status.get("held") or status.get("aligned_to")
+    going = f", {'waiting to go' if waits else 'going'} to {status['scale_target']:g}"
+    going *= status["scale_target"] != status["scale_offset"]
     rate = f" ({format_rate(status['scale_offset'])})" * bool(status["scale_offset"])
     cycles = "{steady_cycles} steady, {time_varying_cycles} time-varying, {missed_cycles} missed"
     lines = {
         "Site": status["site"],
-        "Mode": f"{status['mode']}{holdover}, on the {status['filter']} filter",
+        "Mode": wording.mode_text(status)
+        + (
+            f", on the {status['filter']} filter"
+            if status["running"]
+            else "; what follows is from its last cycle"
+        ),
         "Last cycle": f"t = {status['t']:.10g} s, MJD {format_number(status['mjd'], '.5f')}{age}",
         "Cycles": cycles.format_map(status),
         "Scale offset": f"{status['scale_offset']:g}{rate}{going}",
@@ -77,8 +84,7 @@ def _clock_row(name: str, clock: dict[str, Any]) -> list[str]:
         name,
         format_phase(clock["offset"]),
         format_phase(clock["uncertainty"]),
-        format_number(clock["frequency"], "+.3e"),
-        format_number(clock["drift"] and clock["drift"] * 86400, "+.1e"),
+        *wording.frequency_and_drift(clock),
         format_number(clock["weight"], ".2%"),
         format_number(clock["actuator_offset"], "+.3e"),
         format_duration(clock["age"]),

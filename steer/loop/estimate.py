@@ -65,6 +65,11 @@ class Estimator:
             phases + weights @ (self._filter.phases - phases)[read] / weights.sum() if read.any() else phases
         )
 
+    def residuals(self) -> Array:
+        """Each measurement's last reading less its prediction. NaN where there was none of either."""
+        unpredicted = self._design.model.pairs[:, ~self.members.verified].any(axis=1)
+        return np.where(unpredicted, np.nan, self._innovations)
+
     def evidence(self) -> Evidence:
         """What the last cycle shows of the clocks' noise."""
         members, screen = self.members, self.screen
@@ -120,6 +125,7 @@ class Estimator:
     def wait(self, reason: str) -> None:
         """A cycle in which not even the time is known."""
         self._measured[:] = np.nan
+        self._innovations = np.full(len(self._innovations), np.nan)
         self.coast(reason)
         self._review()
 

@@ -14,6 +14,10 @@ from steer.site.validation import suggest
 from steer.thresholds import IMPLAUSIBLE_OFFSET, LARGEST_OFFSET
 from steer.units import format_rate
 
+_ONLY_OBSERVES = (
+    "held, also for when it starts to steer; now the service only observes, and changes no actuator"
+)
+
 
 def obey(loop: Loop, order: str, argument: Any, user: str) -> str:
     """Carry out and record an order, and say what was done. Raises `InputError` if it is refused."""
@@ -42,19 +46,35 @@ def cautions(loop: Loop, order: str) -> Iterator[str]:
 
 def _hold(loop: Loop, _: Any) -> str:
     loop.commander.hold(parking=loop.nobody)
-    return "holding: every offset stays as it is"
+    return _ONLY_OBSERVES if loop.observe else "holding: every offset stays as it is"
 
 
 def _coast(loop: Loop, _: Any) -> str:
     loop.commander.hold(parking=~(loop.site.layout.actuated & loop.observe))
     if loop.observe:
-        return "holding; the service only observes, so no actuator is changed"
-    return "coasting: each offset goes to where it holds its output's frequency, and stays there"
+        return _ONLY_OBSERVES
+    return "coasting: each offset goes to where it holds its output's frequency, and stays there" + _trips(
+        loop
+    )
 
 
 def _resume(loop: Loop, _: Any) -> str:
+    was = "no longer held" if loop.commander.held else "it was not held"
     loop.commander.resume()
-    return "no longer held; the service only observes" if loop.observe else "steering"
+    if loop.observe:
+        return f"{was}; the service only observes"
+    if loop.estimator.holdover.cycles and loop.scale.founded:
+        return f"{was}; in holdover until there are usable readings{_trips(loop)}"
+    if not loop.steering:
+        return f"{was}; steering begins once the clocks are acquired"
+    if loop.origin.blocks and not loop.members.member[loop.origin.anchor].all():
+        return f"{was}; steering waits for {loop.site.file.control.align_to} (align_to) to be in use"
+    return f"{was}; steering{_trips(loop)}"
+
+
+def _trips(loop: Loop) -> str:
+    names = [name for name, tripped in zip(loop.site.clocks, loop.trips.tripped, strict=True) if tripped]
+    return f"; still tripped: {', '.join(names)}" * bool(names)
 
 
 def _exclude(loop: Loop, name: Any) -> str:
@@ -62,8 +82,11 @@ def _exclude(loop: Loop, name: Any) -> str:
     others = ~members.excluded & (np.arange(len(members.excluded)) != clock)
     if not others.any() or (members.member[clock] and not (others & members.verified).any()):
         raise InputError(f"{name} is the last clock that can carry the scale")
+    done = f"{name} was excluded already" if members.excluded[clock] else f"{name} has no weight"
     loop.estimator.set_excluded(clock, True)
-    return f"{name} has no weight; it is still steered"
+    if loop.origin.anchor[clock] and not loop.origin.steered:
+        return f"{done}; it is align_to, so steering cannot begin until it is included"
+    return done + "; it is still steered" * (loop.steering and not loop.trips.tripped[clock])
 
 
 def _include(loop: Loop, name: Any) -> str:
@@ -103,15 +126,16 @@ def _offset(loop: Loop, offset: Any) -> str:
     for clock in np.flatnonzero((np.abs(then) > limits) & (np.abs(then) > np.abs(now))):
         name = loop.site.clocks[clock]
         raise InputError(f"{name} would need {then[clock]:.3g}, beyond its max_offset, {limits[clock]:g}")
+    pending = loop.offset.target
     loop.offset.aim(float(offset))
-    wait = (
-        " once steering is resumed"
-        if loop.commander.held
-        else " once it has left align_to" * loop.origin.tied
-    )
+    dropped = f"; the order for {pending:g} is cancelled" * (pending not in (in_force, offset))
+    new = f"{offset + 0:g}" + f" ({format_rate(offset)})" * bool(offset)
     if offset == in_force:
-        return f"the scale's frequency offset stays at {offset:g} ({format_rate(offset)})"
-    return f"the scale's frequency offset goes from {in_force:g} to {offset:g} ({format_rate(offset)}){wait}"
+        return f"the scale's frequency offset stays at {new}{dropped}"
+    waits = ["steering is resumed"] * loop.commander.held + ["it has left align_to"] * loop.origin.tied
+    wait = f" once {' and '.join(waits)}" * bool(waits)
+    unsent = "; the service only observes, so no actuator follows" * loop.observe
+    return f"the scale's frequency offset goes from {in_force:g} to {new}{wait}{dropped}{unsent}"
 
 
 def _find(loop: Loop, name: Any) -> int:

@@ -20,7 +20,6 @@ from steer.results.curves import Curves
 from steer.results.digest import Digest
 from steer.results.hindsight import Hindsight
 from steer.results.rows import Rows
-from steer.thresholds import CONFIRMATIONS
 from steer.units import format_duration, phase_unit
 
 DEVIATIONS = {
@@ -176,12 +175,12 @@ class Plots:
                 free.plot([], [], color="slateblue", label=label, **style)
 
     def _blank_phase_jumps(self, times: Array, rates: Array) -> None:
-        """A step in phase is no frequency. It is found within a few cycles."""
+        """A step in phase is no frequency."""
         digest = self._digest
         for event in digest.events:
             if event.kind == "phase-jump" and event.clock in digest.clocks and times[0] < event.t:
                 first, last = np.searchsorted(
-                    times, [event.t - (CONFIRMATIONS - 1) * digest.interval, event.t]
+                    times, [event.t if event.since is None else event.since, event.t]
                 )
                 rates[first : last + 1, digest.clocks.index(event.clock)] = np.nan
 

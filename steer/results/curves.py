@@ -91,7 +91,7 @@ def _separate(found: Curves, row: int, floor: Array, freedom: Array, means: Arra
     sampling = np.sqrt(2 / freedom)
     unresolved = (own < 2 * error) & (own * sampling < 0.7 * error)
     widest = confidence_interval(np.ones(len(clocks)), freedom)[1] ** 2
-    ceiling = np.minimum((np.maximum(own, 0) + error) * widest, most * widest) + floor
+    ceiling = np.minimum(np.maximum(own, 0) + 2 * error, most) * widest + floor
     trusted = np.minimum(by_weight(np.maximum(measured - floor, 0), weights) + floor, ceiling)
     variances = np.where(unresolved, trusted, own + floor)
     low, high = confidence_interval(np.sqrt(variances), np.maximum(2 * (variances / error) ** 2, 1))

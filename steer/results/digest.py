@@ -51,7 +51,7 @@ class Digest:
     def deviations(self, kind: str = "hdev") -> Curves:
         """`kind` is hdev, adev, mdev or tdev."""
         if not self._curves:
-            measured, declared = self.editor.deviations.result(), np.zeros(len(self.clocks))
+            measured, declared = self.editor.finish(), np.zeros(len(self.clocks))
             if self._weighing and self.basis.reading_covariance is not None:
                 declared = self._weighing.reading_variances(self.basis.reading_covariance)
             noise = reading_noise(measured["hdev"], self.interval, declared) * (not self.basis.simulated)

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from steer.core.arrays import Array, Mask
-from steer.core.running import RunningDeviations
+from steer.core.running import Deviations, RunningDeviations
 from steer.events import Event
 from steer.results.rows import MOVES, Rows
-from steer.thresholds import CONFIRMATIONS
+from steer.thresholds import CONFIRMATIONS, ONSET_WINDOWS, SUM_WINDOWS
 from steer.utc.follower import ADVICE
 
 JUMPS = ("phase-jump", "frequency-jump", "erratic")
+_HELD_VALUES = 200_000
 _HEEDED = (*JUMPS, "suspect", "outlier", "founded")
 # The others keep the scale on its course. Without these it is the weighted mean of its clocks.
 _STEERING_MOVES = [name for name in MOVES if name not in ("moved.handover", "moved.repair")]
@@ -21,14 +22,17 @@ _STEERING_MOVES = [name for name in MOVES if name not in ("moved.handover", "mov
 class Editor:
     """Feeds the deviations. Its series are the scale, then each free-running clock, then each steered one.
 
-    An event must come before the row of its cycle, and then nothing has to be taken back: a reading is
-    suspect from the first cycle of a jump that is large enough to matter.
+    Rows are held back for as long as a jump can take to be found, so that nothing has to be taken back.
     """
 
     def __init__(self, clocks: Sequence[str], interval: float, live: bool) -> None:
         self._places, self._interval, self._live = {name: n for n, name in enumerate(clocks)}, interval, live
         size = len(clocks)
-        self.deviations = RunningDeviations(1 + 2 * size, interval)
+        self._deviations = RunningDeviations(1 + 2 * size, interval)
+        self._held: deque[Rows] = deque()
+        self._delay = min(ONSET_WINDOWS * SUM_WINDOWS[-1], _HELD_VALUES // size)
+        self._unsound: list[tuple[int, float, float]] = []
+        """A clock, and the span in which it jumped."""
         self.missed_cycles = 0
         self.jumps: Counter[str] = Counter()
         self.outliers: Counter[str] = Counter()
@@ -42,8 +46,22 @@ class Editor:
 
     def add_events(self, events: Sequence[Event]) -> None:
         self._events += (event for event in events if event.kind in _HEEDED)
+        for event in events:
+            if event.since is not None and event.clock in self._places:
+                self._unsound.append((self._places[event.clock], event.since, event.t))
 
     def add_rows(self, rows: Rows) -> None:
+        self._held.append(rows)
+        while sum(map(len, self._held)) - len(self._held[0]) >= self._delay:
+            self._edit(self._held.popleft())
+
+    def finish(self) -> dict[str, Deviations]:
+        """The deviations so far. This also brings the counts up to date."""
+        while self._held:
+            self._edit(self._held.popleft())
+        return self._deviations.result()
+
+    def _edit(self, rows: Rows) -> None:
         steps = np.diff(rows.t, prepend=rows.t[0] - self._interval if self._t is None else self._t)
         steps, self._t = steps / self._interval, rows.t[-1]
         free = rows.free
@@ -54,10 +72,15 @@ class Editor:
         phases[np.abs(steps - np.rint(steps)) > 1e-3] = np.nan
         holes = np.maximum(np.rint(steps).astype(int) - 1, 0)
         self.missed_cycles += int(holes.sum())
+        for clock, since, until in self._unsound:
+            phases[
+                slice(*np.searchsorted(rows.t, [since, until], "right")), 1 + clock :: len(self._places)
+            ] = np.nan
+        self._unsound = [span for span in self._unsound if span[2] > rows.t[-1]]
         onset = self._blank_utc_pull_in(rows, phases)
         stops, start, ends = np.union1d(np.flatnonzero(holes), [*onset, len(rows)]), 0, rows.t + 1e-6
         while start < len(rows):
-            self.deviations.skip(int(holes[start]))
+            self._deviations.skip(int(holes[start]))
             while self._events and self._events[0].t <= ends[start]:
                 self._heed(self._events.popleft())
             if start in onset:
@@ -83,7 +106,7 @@ class Editor:
         doubted, read = self._doubted > 0, np.isfinite(free[0])
         outputs[~_crossed(apart, self._sides)] = np.nan
         free[:, doubted] = outputs[:, doubted] = np.nan
-        self.deviations.add(phases)
+        self._deviations.add(phases)
         self._doubted -= doubted & read
         if (jumped := doubted & (self._doubted == 0)).any():
             # Its output is now pulled in again.
@@ -92,7 +115,7 @@ class Editor:
 
     def _cut(self, scale: bool = False, free: Mask | bool = False, outputs: Mask | bool = False) -> None:
         nobody = np.zeros(len(self._places), bool)
-        self.deviations.cut(np.concatenate([[scale], nobody | free, nobody | outputs]))
+        self._deviations.cut(np.concatenate([[scale], nobody | free, nobody | outputs]))
 
     def _blank_utc_pull_in(self, rows: Rows, phases: Array) -> list[int]:
         """Of the scale, and of the outputs that follow it. Returns the row at which it begins, if any."""

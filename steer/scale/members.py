@@ -133,7 +133,7 @@ class Members:
                 self._log.add("frozen", "its readings have stopped changing", "weight removed", clock)
                 self.relearn(clock, FROZEN, frequency=True)
             elif not (self._recovering[clock] or withheld[clock]):
-                self._log.add("readings-lost", "no reading", "no weight; coasting on its prediction", clock)
+                self._log.add("readings-lost", "no reading", "no weight; going by its prediction", clock)
             self.missed[clock] += 1
             self._recovering[clock] = thresholds.QUIET_CYCLES
             if self.missed[clock] > (self._probation if self.verified[clock] else thresholds.BRIEF_GAP):
@@ -143,7 +143,7 @@ class Members:
         self.missed[present] = 0
         for clock in map(int, np.flatnonzero(present & (self._recovering == 1))):
             seen = f"read in each of the last {thresholds.QUIET_CYCLES} cycles"
-            self._log.add("readings-back", seen, "in use", clock)
+            self._log.add("readings-back", seen, self.reason(clock, suspect=False) or "in use", clock)
         self._recovering[present & (self._recovering > 0)] -= 1
 
     # --- Gaining it

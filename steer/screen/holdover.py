@@ -42,7 +42,7 @@ class Holdover:
         if self.cycles >= max(4 * self._announced, 1):
             span = format_duration(self.cycles * self._interval)
             seen = f"{reason} for {span}; outputs are uncertain by up to {format_phase(uncertainty)}"
-            action = "outputs coast on their predicted frequency and drift"
+            action = "going by each clock's predicted frequency and drift"
             self._log.add("holdover", seen, action, size=uncertainty)
             self._announced = self.cycles
 
@@ -53,7 +53,7 @@ class Holdover:
             seen = (
                 f"{first} and {second} disagree by {format_phase(abs(size))}; which is wrong is undecidable"
             )
-            action = "holding until they agree, another clock decides, or the operator excludes one"
+            action = "in holdover until they agree, another clock decides, or the operator excludes one"
             self._log.add("undecidable", seen, action, size=abs(size))
             self.rivals = rivals
             # Agreement that never lasts was only the gate widening: hold for longer each time.
@@ -82,13 +82,15 @@ class Holdover:
     def end(self) -> int:
         """Note an update, and return the number of cycles that went without one."""
         if self.rivals:
-            self._log.add("agreement", "the dispute is settled", "steering again")
+            self._log.add("agreement", "the dispute is settled", "the readings are used again")
             self._settled_at = self._log.t if self.cycles > 2 else -np.inf
             self.drop_dispute()
         if self._announced:
             self._quiet += 1
             if self._quiet == QUIET_CYCLES:
-                self._log.add("recovered", f"usable readings in the last {QUIET_CYCLES} cycles", "steering")
+                self._log.add(
+                    "recovered", f"usable readings in the last {QUIET_CYCLES} cycles", "holdover is over"
+                )
                 self._announced = 0
         missed, self.cycles = self.cycles, 0
         return missed

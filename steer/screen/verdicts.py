@@ -6,11 +6,18 @@ import numpy as np
 
 from steer.core.arrays import Array, Mask
 from steer.core.saved import Data, Saved
-from steer.events import EventLog
+from steer.events import Event, EventLog
 from steer.scale.members import NOISE, Members
 from steer.screen.noise import Noise
 from steer.screen.sums import Alarm, Sums
-from steer.thresholds import CONFIRMATIONS, GROSS_SIGMAS, NOISY_RATIO, POWER_WINDOW, REPEAT_CYCLES
+from steer.thresholds import (
+    CONFIRMATIONS,
+    GROSS_SIGMAS,
+    NOISY_RATIO,
+    ONSET_WINDOWS,
+    POWER_WINDOW,
+    REPEAT_CYCLES,
+)
 from steer.units import format_phase
 
 
@@ -136,7 +143,9 @@ class Verdicts:
         if self._members.noisy[clock]:
             cause = NOISE
         else:
-            self._log.add(kind, seen, "weight removed; learning it again", clock, size)
+            t, name, action = self._log.t, self._log.clocks[clock], "weight removed; learning it again"
+            sound = np.fmin(self._members.last_used[clock], t - ONSET_WINDOWS * followed * self._interval)
+            self._log.note(Event(t, kind, seen, action, name, float(size), since=max(float(sound), 0.0)))
         since = self._log.t - self._last_jump[clock]
         # A second frequency jump so soon may really be a drift.
         soonest = 1 if followed else POWER_WINDOW

@@ -34,6 +34,7 @@ from steer.service.watch.journal import Journal, forward_warnings
 from steer.site.load import load_site, require_hardware
 from steer.site.resolved import Site
 from steer.units import format_duration
+from steer.wording import mode_text
 
 # For bringing the offsets to rest at a stop. systemd waits for 90 s.
 _LONGEST_STOP = 45.0
@@ -83,7 +84,7 @@ class Service:
                 status = self._board.post(self._loop, frame)
                 self._journal.tracking(status)
                 tutor.attend(self._loop)
-                notify("WATCHDOG=1", f"STATUS={'; '.join([status['mode'], *status['alarms'][:3]])}")
+                notify("WATCHDOG=1", f"STATUS={'; '.join([mode_text(status), *status['alarms'][:3]])}")
                 done += 1
             notify("STOPPING=1")
             # Before its first cycle, a run knows neither the time nor what the actuators hold.

@@ -80,7 +80,7 @@ class Guard:
         for clock in map(
             int, np.flatnonzero(self._saturated & (self._off_limit >= self._patience) & ~tripped)
         ):
-            self._log.add("unsaturated", "its offset is within its limit again", "steering", clock)
+            self._log.add("unsaturated", "its offset is within its limit again", "no longer slewing", clock)
         self._saturated[:] = (self._saturated | pinned) & (self._off_limit < self._patience)
         # A jump while slewing also adds to the error, but only a runaway adds to it cycle after cycle.
         self._at_limit[pinned & (offsets * outputs[FREQUENCY] >= 0)] = 0

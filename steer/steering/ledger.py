@@ -99,7 +99,7 @@ class Ledger:
     def add_doubt(self, errors: Array) -> None:
         self.doubt[:] = np.hypot(self.doubt, np.where(self._actuated & ~self.measured, errors, 0.0))
 
-    def mark_unknown(self, clock: int, why: str, action: str = "steering by the books") -> None:
+    def mark_unknown(self, clock: int, why: str, action: str = "going by the books") -> None:
         """If no counter sees the output, only the operator can say where it is."""
         if self._actuated[clock] and not self.measured[clock] and np.isfinite(self.doubt[clock]):
             self.doubt[clock] = np.inf

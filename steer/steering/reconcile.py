@@ -98,7 +98,9 @@ class Reconciler:
             elif not agree[clock]:
                 disturbances += self._changed(clock, value)
             if self._silent[clock]:
-                self._log.add("reconciled", f"its actuator holds {value:.6g}", "steering again", clock, value)
+                self._log.add(
+                    "reconciled", f"its actuator holds {value:.6g}", "taking that as its offset", clock, value
+                )
             self._silent[clock], self.pending[clock] = False, np.nan
         self._heard[~self._silent] = self._log.t
         self.calm = not self._silent.any()
@@ -154,7 +156,7 @@ class Reconciler:
         self._ledger.adopt(clock, value)
         if value:
             self._log.add(
-                "adopted", f"its actuator holds {value:.6g}", "steering on from there", clock, value
+                "adopted", f"its actuator holds {value:.6g}", "taking that as its offset", clock, value
             )
         if abs(value) > (limit := self._max_offset[clock]) + self._tolerances[clock]:
             seen = f"its actuator already holds {value:.3g}, beyond max_offset {limit:g}"
@@ -167,7 +169,7 @@ class Reconciler:
         seen = f"its actuator holds {value:.6g}, not the {ledger.offsets[clock]:.6g} that it held before"
         if not self._observe:
             self._changes[clock] = self._changes[clock] * recent + 1
-            action = "steering on from there; it trips if this keeps happening"
+            action = "taking that as its offset; it trips if this keeps happening"
             self._log.add("actuator-changed" if value else "actuator-reset", seen, action, clock, size)
         elif not recent:
             self._log.add("followed", seen, "booking another controller's steering", clock, size)

@@ -126,7 +126,11 @@ class Estimate:
     def _report_step(self, step: Departure, date: float, size: float) -> None:
         where = "the scale less UTC" if step.source is None else self._sources[step.source].label
         what = format_phase(size) if step.kind is Kind.PHASE else f"{size:.2g} ({format_rate(size)})"
-        action = "followed, by frequency alone" if step.followed else "taken for that source's error"
+        action = (
+            "followed by the estimate; any steering removes it by frequency alone"
+            if step.followed
+            else "taken for that source's error"
+        )
         self._log.add("utc-step", f"{where} stepped by {what} about MJD {date:.10g}", action, size=size)
 
     def _take_factors(self, factors: Array) -> None:

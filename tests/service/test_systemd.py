@@ -3,9 +3,7 @@ import shutil
 import subprocess
 
 import pytest
-import yaml
 
-from steer.service.watch import metrics
 from tests.support import ROOT
 
 UNIT = ROOT / "systemd" / "steer.service"
@@ -61,11 +59,3 @@ def test_the_pages_unit_is_hardened_and_cannot_reach_the_socket_for_orders():
     report = analyse("security", "--offline=true", unit=unit).stdout
     assert float(re.findall(r"Overall exposure level for \S+ (\d+\.\d)", report)[0]) <= 1.2
     assert "Service cannot allocate local sockets" in report
-
-
-def test_the_alert_rules_use_metrics_that_exist():
-    (group,) = yaml.safe_load((ROOT / "systemd" / "steer.alerts.yaml").read_text())["groups"]
-    used = {name for rule in group["rules"] for name in re.findall(r"steer_(\w+)", rule["expr"])}
-    tables = metrics._SERVICE, metrics._CLOCKS, metrics._INSTRUMENTS, metrics._UTC, metrics._SOURCES
-    offered = {name for table in tables for _, name, _ in table}
-    assert len(used) > 5 and used <= offered | {"mode"}

@@ -67,14 +67,15 @@ class Origin:
         """Each clock's course against a scale that starts now. The weights are already the founders'."""
         steered, names = phases + corrections[PHASE], self._log.clocks
         start = (self.anchor if self.tied else self._scale.weights) @ steered
-        where = self._name if self.tied else "their weighted mean"
+        where = self._name if self.tied else "their weighted mean" if len(names) > 1 else names[0]
         outputs = np.flatnonzero(founders & self._actuated)
         if not self.tied and (np.abs(steered[outputs] - start) > thresholds.FARTHEST_SLEW).any():
             middle = outputs[np.argsort(steered[outputs])[len(outputs) // 2]]
             start, where = steered[middle], f"{names[middle]}: the mean is too far to slew to"
         self.trusts_steady &= bool(founders.all())
         self.age, self._young = 0, True
-        self._log.add("founded", f"first readings of {founders.sum()} clocks", f"the scale starts at {where}")
+        seen = f"first readings of {founders.sum()} clocks" if len(names) > 1 else "the site has one clock"
+        self._log.add("founded", seen, f"the scale starts at {where}")
         return np.array([phases - start, -corrections[FREQUENCY]])
 
     def start_over(self, why: str) -> bool:

@@ -17,7 +17,7 @@ from steer.service.watch.advice import stalled
 from steer.service.watch.control import FILE_EVERY, LAST_STATUS
 from steer.service.watch.journal import Journal
 from steer.service.watch.metrics import MetricsServer
-from steer.service.watch.status import alarms, describe_loop
+from steer.service.watch.status import alarms, describe_loop, describe_measurements
 from steer.site.resolved import Site
 
 
@@ -28,6 +28,7 @@ class Board:
         """Why the site file on disk is not the one in force."""
         self._last_read = dict(zip(loop.site.clocks, loop.members.last_used.tolist(), strict=True))
         self._mjd: float | None = None
+        self._measurements: dict[str, Any] = {}
         self._cycle_time, self._file_time = time.monotonic(), -math.inf
         self._metrics: MetricsServer | None = None
         self._endpoint: tuple[str, int] | None = None
@@ -39,12 +40,14 @@ class Board:
         names, now = loop.site.clocks, time.monotonic()
         if frame is not None:
             self._mjd, self._cycle_time = frame.mjd, now
+            self._measurements = describe_measurements(loop, frame.values)
             read = np.flatnonzero(np.isfinite(loop.estimator.observed()))
             self._last_read |= {names[clock]: loop.log.t for clock in read}
         status = describe_loop(loop, np.array([self._last_read.get(name, math.nan) for name in names])) | {
             "running": True,
             "mjd": self._mjd,
             "utc": loop.describe_utc(self._mjd),
+            "measurements": self._measurements,
             "overruns": self._rack.pacer.overruns,
             "latency": self._rack.latency,
             "instruments": self._rack.health.status(),

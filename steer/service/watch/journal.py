@@ -12,6 +12,7 @@ import structlog
 
 from steer.events import ROUTINE_KINDS, Event
 from steer.units import format_phase
+from steer.wording import mode_text
 
 _BURST, _WINDOW = 5, 600.0
 _TRACKING_EVERY = 5.0
@@ -57,7 +58,7 @@ class Journal:
             self._tracked = status["t"]
             clocks = list(status["clocks"].items())[:8]
             offsets = "  ".join(f"{name} {format_phase(row['offset']):>8}" for name, row in clocks)
-            self._write("info", f"{status['mode']}  {offsets}")
+            self._write("info", f"{mode_text(status)}  {offsets}")
 
     def _write(self, level: str, text: str, **fields: Any) -> None:
         # A log that cannot be written is no reason to stop steering.

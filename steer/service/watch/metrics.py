@@ -16,6 +16,7 @@ _SERVICE = (
     ("cycle_age", "cycle_age_seconds", "Time since the last completed cycle"),
     ("interval", "interval_seconds", "The site's interval"),
     ("holdover", "holdover_seconds", "Length of the present holdover"),
+    ("held", "held", "1 if the operator holds or coasts, whatever the mode"),
     ("scale_offset", "scale_frequency_offset", "Frequency offset that the operator has given the scale"),
     ("latency", "command_latency_seconds", "From the last reading to the read-back of the last command"),
     ("steady_cycles", "steady_cycles_total", "Cycles on the steady-state filter"),
@@ -29,13 +30,19 @@ _CLOCKS = (
     ("offset", "clock_offset_seconds", "The steered clock less the scale"),
     ("uncertainty", "clock_uncertainty_seconds", "Standard uncertainty of that offset"),
     ("frequency", "clock_frequency", "The free-running clock's fractional frequency less the scale's"),
+    ("frequency_uncertainty", "clock_frequency_uncertainty", "Standard uncertainty of that frequency"),
     ("drift", "clock_drift_per_second", "The free-running clock's frequency drift less the scale's"),
+    ("drift_uncertainty", "clock_drift_uncertainty_per_second", "Standard uncertainty of that drift"),
     ("weight", "clock_weight", "Share in the scale"),
     ("actuator_offset", "clock_actuator_offset", "Frequency offset in force"),
     ("correction", "clock_correction_seconds", "Phase that steering has added"),
     ("age", "clock_reading_age_seconds", "Age of the last reading, at the last cycle"),
     ("in_use", "clock_in_use", "1 if the clock may carry weight"),
     ("tripped", "clock_tripped", "1 if its actuator is frozen by a trip"),
+)
+_MEASUREMENTS = (
+    ("reading", "reading_seconds", "The last reading, as the counter gave it"),
+    ("residual", "residual_seconds", "That reading less its prediction"),
 )
 _MOVES = (
     ("phase", "scale_moved_seconds", "Phase that each cause has added to the weighted mean of the clocks"),
@@ -74,6 +81,7 @@ class StatusCollector(Collector):
         events = {kind: {"count": count} for kind, count in status["events"].items()}
         yield from _families(_SERVICE, None, {"": status | counts})
         yield from _families(_CLOCKS, "clock", clocks)
+        yield from _families(_MEASUREMENTS, "measurement", status.get("measurements", {}))
         learnt = status["noise"]["clocks"] if status["noise"] else {}
         levels = {name: {key: row[key]["in_force"] for key in LEVELS} for name, row in learnt.items()}
         yield from _families(_LEVELS, "clock", levels)

@@ -18,6 +18,8 @@ def describe_loop(loop: Loop, last_read: Array) -> dict[str, Any]:
     return {
         "site": loop.site.name,
         "mode": _mode(loop, unread),
+        "observing": loop.observe,
+        "held": loop.commander.held,
         "filter": "steady" if loop.estimator.steady else "time-varying",
         "interval": interval,
         "t": loop.log.t,
@@ -31,6 +33,18 @@ def describe_loop(loop: Loop, last_read: Array) -> dict[str, Any]:
         "holdover": holdover.cycles * interval if unread else None,
         "clocks": _clocks(loop, last_read),
         "noise": loop.describe_noise(),
+    }
+
+
+def describe_measurements(loop: Loop, readings: Array) -> dict[str, dict[str, float | None]]:
+    """`readings` are the last cycle's, as the counters gave them."""
+    rows = np.column_stack([readings, loop.estimator.residuals() + 0 * readings]).tolist()
+    return {
+        label: {
+            key: value if math.isfinite(value) else None
+            for key, value in zip(("reading", "residual"), row, strict=True)
+        }
+        for label, row in zip(loop.site.measurement_labels, rows, strict=True)
     }
 
 
@@ -62,7 +76,7 @@ def alarms(loop: Loop, status: dict[str, Any]) -> Iterator[str]:
 
 
 def _mode(loop: Loop, unread: bool) -> str:
-    if loop.commander.held:
+    if loop.commander.held and not loop.observe:
         return "coasting" if loop.commander.parking.any() else "held"
     if unread:
         return "holdover"
@@ -80,11 +94,14 @@ def _clocks(loop: Loop, last_read: Array) -> dict[str, dict[str, Any]]:
     rate_known = np.where(members.needs_frequency, np.nan, 1.0)
     doubts = ledger.doubt**2 + loop.reconciler.doubt**2 + screen.doubt**2
     doubts += sum(constants.doubt**2 for constants in loop.constants)
+    variances = loop.filter.variances()
     columns = {
         "offset": (course[PHASE] + ledger.added) * phase_known,
-        "uncertainty": np.sqrt(loop.filter.variances()[PHASE] + doubts) * phase_known * rate_known,
+        "uncertainty": np.sqrt(variances[PHASE] + doubts) * phase_known * rate_known,
         "frequency": course[FREQUENCY] * rate_known,
+        "frequency_uncertainty": np.sqrt(variances[FREQUENCY]) * rate_known,
         "drift": course[DRIFT] * rate_known,
+        "drift_uncertainty": np.sqrt(variances[DRIFT]) * rate_known,
         "weight": loop.scale.votes * loop.estimator.defined,
         "actuator_offset": np.where(loop.reconciler.unread, np.nan, ledger.offsets),
         "wanted_offset": loop.commander.wanted * np.where(members.verified, 1.0, np.nan),
