@@ -57,7 +57,8 @@ def carry_out(run: Run, out: Path | None, every: int, no_report: bool, force: bo
     if summary["hdev"]["tau"]:
         click.echo(f"\nHadamard deviation against {summary['reference']}")
         print_table(*overview.stability_table(summary), text=())
-        click.echo("".join(f"{note}\n" for note in overview.stability_notes(summary)), nl=False)
+        for note in overview.stability_notes(summary, ["hdev"]):
+            click.echo(note)
     events = ", ".join(f"{count} {kind}" for kind, count in summary["events"].items())
     click.echo(f"\nEvents: {events or 'none'}")
     folder = Path(summary["out"])

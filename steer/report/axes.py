@@ -29,7 +29,8 @@ def time_axis(axes: Axes, rows: Rows, narrow: bool) -> Callable[[Array], Array]:
     if span > _LONGEST_IN_HOURS:
         axes.set_xlabel(f"MJD ({days})")
         return lambda t: start + t / 86400
-    locator = dates.AutoDateLocator(UTC, minticks=3, maxticks=6)  # type: ignore[no-untyped-call]
+    locator = dates.AutoDateLocator(UTC, minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+    locator.intervald[dates.MINUTELY] = locator.intervald[dates.SECONDLY] = [1, 2, 5, 10, 15, 30]
     second, minute, day = "%H:%M:%S", "%H:%M", "%b %d"
     formats = [day, day, day, minute, minute, second if span > 5 else "%S.%f"]
     zero = [day, day, day, day, minute, formats[-1]]
@@ -61,7 +62,7 @@ def log_axes(*shared: Axes) -> None:
 
 def compress(axes: Axes, usual: float, largest: float) -> float:
     """Make the y axis logarithmic beyond about `usual`. Returns from where."""
-    linear = float(10 ** np.ceil(np.log10(usual)))
+    linear = float(10 ** np.ceil(np.log10(usual / 2)))
     decades = np.log10(largest / linear)
     axes.set_yscale("symlog", linthresh=linear, linscale=max(decades / 2, 1.5))
     ticks = linear * 10.0 ** np.arange(0, decades + 2, np.ceil(decades / 3.5))

@@ -54,12 +54,12 @@ def deviation_table(summary: dict[str, Any], kind: str, clocks: Sequence[str]) -
     return [kind.upper(), *(f"{found['tau'][n]:.10g} s" for n in shown)], [scale] * any(found["scale"]) + rows
 
 
-def stability_notes(summary: dict[str, Any]) -> Iterator[str]:
-    """What must be known to read the deviations rightly."""
+def stability_notes(summary: dict[str, Any], kinds: Sequence[str] = KINDS) -> Iterator[str]:
+    """What must be known to read these `kinds` of deviation rightly."""
     hdev, left_out = summary["hdev"], summary["left_out"]
     marks = {
         mark
-        for kind in KINDS
+        for kind in kinds
         for key in ("clocks_limited", "outputs_limited")
         for each in summary[kind][key].values()
         for mark in each

@@ -80,6 +80,8 @@ def _tiles(status: Status) -> list[Tile]:
         detail = f"for {format_duration(status['holdover'])}, {detail}"
     elif status.get("aligned_to") and status["running"]:
         detail = f"{detail}; the scale is tied to {status['aligned_to']}"
+    if hidden := wording.mode_text(status).split(", ")[1:]:
+        detail = f"{detail}; also {' and '.join(hidden)}"
     used = sum(row["in_use"] for row in clocks.values())
     heaviest = max(clocks, key=lambda name: clocks[name]["weight"] or 0)
     share = clocks[heaviest]["weight"]
@@ -114,7 +116,7 @@ def _clock(name: str, row: Status, status: Status) -> dict[str, Any]:
         "weight": "-" if row["weight"] is None else f"{100 * row['weight']:.2f} %",
         "offset": format_phase(row["offset"]),
         "uncertainty": format_phase(row["uncertainty"]),
-        "frequency": format_number(row["frequency"], "+.3e"),
+        "frequency": wording.frequency_and_drift(row)[0],
         "actuator": format_number(row["actuator_offset"], "+.3e"),
         "in_software": not row["actuator"],
     }

@@ -40,7 +40,7 @@ class View:
         if self.thinned:
             # Few of them fall on these rows, and the older ones are no longer counted.
             summary["left_out"]["outliers"] = {}
-        self.notes = list(overview.stability_notes(summary))
+        self.notes = list(overview.stability_notes(summary, _DEVIATIONS))
         self.tables = [overview.deviation_table(summary, kind, span.clocks) for kind in _DEVIATIONS]
         self._images: dict[tuple[str, str], bytes] = {}
         self._drawing = threading.Lock()

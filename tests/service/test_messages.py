@@ -8,8 +8,10 @@ import pytest
 
 from steer import wording
 from steer.loop.design import Design
+from steer.service.watch.control import as_stopped
 from steer.units import format_estimate
 from tests.loop.harness import MASER, Bench, three
+from tests.utc.test_together import UtcBench, lab
 
 CLAIMS_TO_STEER = re.compile(r"(^|; )steering( again| on|$|;)|still steered|outputs coast")
 APART = {"initial": {"hm1": {"frequency": 3e-12}, "hm3": {"frequency": -1e-12}}}
@@ -99,3 +101,9 @@ def test_a_clock_whose_readings_are_back_is_not_called_in_use_while_it_is_exclud
     bench.run(5).order("exclude", "hm2").run(120)
     (back,) = (event for event in bench.events if event["kind"] == "readings-back")
     assert back["action"] == "excluded by the operator" and not bench.weights[-1, 1]
+
+
+def test_a_stopped_service_does_not_claim_to_steer_to_utc():
+    status = (bench := UtcBench(lab()).days(10)).status | {"utc": bench.utc}
+    assert wording.utc_lines(status["utc"])["Correction"].endswith("; steering")
+    assert "not steering: the service is not" in wording.utc_lines(as_stopped(status)["utc"])["Correction"]

@@ -133,7 +133,8 @@ def last_status(folder: Path) -> Message | None:
 
 
 def as_stopped(status: Message) -> Message:
-    return status | {"running": False, "mode": "stopped", "alarms": [STOPPED]}
+    utc = status.get("utc") and status["utc"] | {"reason": STOPPED}
+    return status | {"running": False, "mode": "stopped", "alarms": [STOPPED], "utc": utc}
 
 
 @contextlib.contextmanager
