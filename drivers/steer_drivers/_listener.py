@@ -19,11 +19,14 @@ class Listener:
         self._failure: Exception | None = None
         self._heard, self._closing = threading.Event(), threading.Event()
 
-    def open(self) -> None:
-        """Afresh, except that a sound serial port stays open: opening it may reset the instrument."""
+    def open(self, forget: Callable[[], None]) -> None:
+        """`forget` is called between the old data and the new."""
+        # A sound serial port stays open, since opening it may reset the instrument.
         if self._thread and self._transport.serial and not self._failure:
-            return
+            with self.lock:
+                return forget()
         self.close()
+        forget()
         self._transport.open()
         self._failure = None
         self._closing.clear()

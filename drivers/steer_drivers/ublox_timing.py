@@ -139,10 +139,7 @@ class UbloxTiming(Receiver):
         self._patience = options.timeout + 2 * options.period
 
     def connect(self) -> str:
-        with self._listener.lock:
-            self._pulses.clear()
-            self._fixes.clear()
-        self._listener.open()
+        self._listener.open(self._forget)
         if self.options.configure:
             try:
                 self._transport.write(b"".join(_switching_on()))
@@ -167,6 +164,10 @@ class UbloxTiming(Receiver):
             fixes = [fix for when, fix in self._fixes if when > at - _STATUS_LIFE * period]
         # Of two that came together, one was held up, and perhaps both.
         return announced[0] if len(announced) == 1 and fixes and all(fixes) else math.nan
+
+    def _forget(self) -> None:
+        self._pulses.clear()
+        self._fixes.clear()
 
     def _take(self, data: bytes, arrival: float) -> None:
         for message, payload in self._frames.find(data):

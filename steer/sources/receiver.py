@@ -12,7 +12,7 @@ from steer.units import parse_duration
 class LiveReceiver(UtcSource):
     name = "receiver"
     summary = "the clock less a GNSS receiver's pulse, read on one of the site's counters"
-    rank, sigma, wander = 50, 5e-9, (5e-9, 0.3)
+    rank, sigma, wander = 50, 3e-9, (5e-9, 0.3)
 
     class Options(UtcSource.Options):
         model_config = ConfigDict(coerce_numbers_to_str=True, allow_inf_nan=False)

@@ -93,7 +93,8 @@ class Comparisons:
         for number, source in enumerate(self.sources):
             own, (size, days) = self.source == number, source.kind.wander
             parts.append(part := np.zeros_like(parts[0]))
-            if not self.unbiased[number]:
+            # Minutes apart, a receiver's errors are far from independent, even if nothing better shows them.
+            if source.live or not self.unbiased[number]:
                 part[np.ix_(own, own)] = size**2 * np.exp(-np.abs(self.mjd[own, None] - self.mjd[own]) / days)
         return parts
 

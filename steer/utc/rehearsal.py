@@ -44,4 +44,5 @@ class SimulatedSource:
         size, days = self._source.kind.wander
         kept = math.exp(-self._spacing / days)
         self._wander = kept * self._wander + math.sqrt(1 - kept**2) * size * renewal
-        return float(self._source.usual_sigma * white + self._lesser * (self._bias + self._wander))
+        slow = self._bias + self._wander if self._lesser else self._wander * bool(self._source.live)
+        return float(self._source.usual_sigma * white + slow)

@@ -101,6 +101,24 @@ def test_a_constant_is_not_left_with_an_outlier_in_it(at):
     assert np.abs(apart(bench)[-20:]).max() < 2e-11 and "phase-jump" not in kinds(bench.events)
 
 
+def test_a_power_cut_that_resets_a_stepper_too_is_within_the_stated_uncertainty():
+    bench = Bench(masers(restart(100), {"at": 103, "clock": "hm2", "kind": "actuator-reset"})).run(200)
+    clock = bench.status["clocks"]["hm2"]
+    assert clock["in_use"] and abs(apart(bench)[-1, 1]) < 3 * clock["uncertainty"] < 3e-11
+
+
+def test_a_clock_that_joins_on_a_new_channel_is_not_slewed():
+    content = example("masers", simulation={"faults": [], "initial": {"hm2": {"frequency": 1e-12}}})
+    two = content | {"clocks": dict(list(content["clocks"].items())[::2]), "simulation": {}}
+    bench = Bench(site := site_of(content))
+    bench.loop = Bench(site_of(two | {"measurements": content["measurements"][1:]})).run(50).loop
+    bench.skip(50)._missed = 0
+    bench.restart(site).run(300, new_origin())
+    assert not (BLAME - {"admitted"}) & set(kinds(bench.events)) and "joining" in kinds(bench.events, "hm2")
+    # Free, it would gain 3e-10.
+    assert np.ptp(bench.outputs[:, 1]) < 2e-11
+
+
 def test_a_clock_that_jumps_later_is_still_found_and_brought_back():
     bench = Bench(masers(restart(100), {"at": 112, "clock": "hm2", "kind": "phase-jump", "size": 1e-10})).run(
         250

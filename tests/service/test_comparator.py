@@ -21,6 +21,7 @@ def test_three_masers_lock_and_ride_through_restarts_of_the_comparator(tmp_path)
         status = live.start().after(15)
         truth, events = live.truth, kinds(live.events())
     assert events.count("constant-renewed") == 2 and all(each["in_use"] for each in status["clocks"].values())
+    assert events.index("founded") < events.index("holdover")
     assert not {"suspect", "phase-jump", "frequency-jump", "restarted", "admitted"} & set(events)
     # Free, the two steered outputs would part by 1e-12 in each second; a carrier's phase is up to 5e-8.
     assert np.ptp(truth[30:, 1] - truth[30:, 0]) < 4e-12 and np.abs(truth[:, 0]).max() < 6e-12

@@ -63,6 +63,15 @@ def test_an_unlocked_receiver_does_not_steer_and_raises_the_alarm_in_hours():
     ]
 
 
+def test_a_daily_wander_is_no_step_and_is_within_the_stated_uncertainty():
+    sky = Sky()
+    for sixth in range(6 * 36):
+        sky.watch(1 / 6, 6e-9 * math.sin(math.tau * sixth / 144))
+    utc = sky.loop.describe_utc(sky.mjd)
+    assert not {"utc-step", "utc-jump"} & set(kinds(sky.events))
+    assert abs(utc["phase"] - sky.outputs[-1, 0]) < 2 * utc["uncertainty"] < 1.5e-8
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_an_average_passes_over_wild_pulses_and_shows_a_wrong_sign(sign):
     averager = Averager(0, site_of(observatory(1, average=100)).sources[0], 1)

@@ -43,9 +43,7 @@ class PhaseStream(Comparator):
 
     def connect(self) -> str:
         """It has no identity query: it is known by its lines."""
-        with self._listener.lock:
-            self._stream.restart()
-        self._listener.open()
+        self._listener.open(self._stream.restart)
         self._await(-math.inf, math.inf, time.monotonic())
         return "a stream of phases"
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from steer.core.arrays import Array, Mask
-from steer.plugin import Actuator, Applied, Frame, Rack, Receiver
+from steer.plugin import Actuator, Applied, Comparator, Frame, Rack, Receiver
 from steer.service.rack.health import Health
 from steer.service.rack.pacer import Pacer
 from steer.service.rack.readout import Readout, Sweep, believable, readouts_of
@@ -166,10 +166,13 @@ class LiveRack(Rack):
             phase = (reading - link.delay) * (1 if link.start == "clock" else -1)
             self.sightings[number] = Sighting(mjd_from_unix(time.time() - (now - at)), phase, correction)
 
-    def _start_sweeps(self, deadline: float) -> tuple[list[Sweep], dict[Station, Future[Any]]]:
+    def _start_sweeps(
+        self, deadline: float, streams: bool = True
+    ) -> tuple[list[Sweep], dict[Station, Future[Any]]]:
         sweeps, jobs, since = [], {}, max(self._applied, time.monotonic() - self._interval)
         for readout in self._readouts:
-            if (station := self._stations[readout.counter]).ready:
+            station = self._stations[readout.counter]
+            if station.ready and (streams or not isinstance(station.instrument, Comparator)):
                 sweeps.append(sweep := Sweep(time.monotonic(), deadline, since))
                 select = partial(self._select, readout, deadline)
                 jobs[station] = station.submit(partial(readout.take, select=select, sweep=sweep))
@@ -198,7 +201,7 @@ class LiveRack(Rack):
     def _find_pulses(self) -> None:
         """Put the first request just ahead of a pulse, by a reading that is thrown away."""
         pacer, period, asked = self.pacer, min(self._interval, 1.0), time.monotonic()
-        sweeps, jobs = self._start_sweeps(asked + 1.1 * period)
+        sweeps, jobs = self._start_sweeps(asked + 1.1 * period, streams=False)
         wait(jobs.values(), 2.2 * period)
         replies = [sweep.readings[0][2] for sweep in sweeps if sweep.readings]
         pacer.request = time.monotonic() + period / 2 - self._interval
