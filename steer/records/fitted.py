@@ -11,7 +11,7 @@ from steer.core.arrays import Array
 from steer.core.fit.ensemble import LEAST_TERMS, WILDEST, ClockFit, LeftOut, Unfit, fit_ensemble
 from steer.core.fit.levels import NOISES, Level
 from steer.core.fit.readings import Star, reading_star
-from steer.core.fit.weights import proposed_weights
+from steer.core.fit.weights import proposed_weights, unrivalled
 from steer.core.states import RUN, WALK, WHITE
 from steer.errors import InputError
 from steer.records.names import listed
@@ -42,6 +42,11 @@ class FittedRecord:
     @property
     def span(self) -> float:
         return float(self.record.cycles[-1]) * self.record.interval
+
+    @property
+    def unrivalled(self) -> ClockFit | None:
+        fits = dict(enumerate(self.clocks.values()))
+        return None if (best := unrivalled(fits)) is None else fits[best]
 
     @property
     def horizon(self) -> float:

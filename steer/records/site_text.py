@@ -53,7 +53,7 @@ def _lines(fitted: FittedRecord, source: str) -> Iterator[str]:
     yield "  learn: true  # the levels below are a start, and are re-estimated as the scale runs"
     yield "clocks:"
     for name, fit in fitted.clocks.items():
-        yield from _clock(name, fit)
+        yield from _clock(name, fit, fit is fitted.unrivalled)
     for name, reason in fitted.left_out.items():
         yield from _comment(f"Left out {name}: {reason}.", indent="  ")
     yield f"measurement_sigma: {_number(star.typical)}  # {_confidence(star.typical)}"
@@ -89,7 +89,7 @@ def _weights(weights: dict[str, float] | None) -> Iterator[str]:
         yield f"    {_name(name)}: {weight!r}"
 
 
-def _clock(name: str, fit: ClockFit) -> Iterator[str]:
+def _clock(name: str, fit: ClockFit, unrivalled: bool) -> Iterator[str]:
     remarks = [counted(fit.readings, "reading")]
     if fit.dropped:
         remarks.append(f"{fit.dropped} set aside around faults")
@@ -109,7 +109,7 @@ def _clock(name: str, fit: ClockFit) -> Iterator[str]:
     )
     for index in (WHITE, WALK, RUN, FLICKER) if fit.maser else (WHITE, WALK, FLICKER):
         key, level = NOISES[index], fit.levels[index]
-        guess = index == FLICKER or (like_the_usual and index != WHITE)
+        guess = index == FLICKER or (unrivalled if index == WHITE else like_the_usual)
         if guess and level.uncertainty is None and usual[key] < level.value:
             yield f"    {key}: {usual[key]:.2e}  # typical of a {kind}; the upper bound is {_number(level)}"
         else:

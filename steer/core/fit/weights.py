@@ -22,11 +22,22 @@ _WORTHWHILE = 1.2
 _SAFE_LEAD = 0.64
 # A variance that is only bounded is taken to be at least half a standard error.
 _SHARE_OF_BOUND = 0.2
+# Such clocks could add little to it, even if it were as noisy as its bound.
+_FAR_NOISIER = 2.0
+
+
+def unrivalled(clocks: Mapping[int, ClockFit]) -> int | None:
+    """The one maser that the others are too noisy to measure. Its bound says how good they are, not it."""
+    best, *rest = sorted(clocks, key=lambda clock: clocks[clock].levels[WHITE].value)
+    bound = clocks[best].levels[WHITE]
+    alone = clocks[rest[0]].levels[WHITE].value > _FAR_NOISIER * bound.value
+    alone |= not any(clocks[clock].maser for clock in rest)
+    return best if clocks[best].maser and bound.uncertainty is None and alone else None
 
 
 def proposed_weights(clocks: Mapping[int, ClockFit], star: Star, interval: float) -> Array | None:
     """Those that are best at one interval and at ten together; None if `balanced` will do."""
-    if star.one_counter:
+    if star.one_counter or unrivalled(clocks) is not None:
         return None
     shapes = noise_shapes(_FACTORS * interval)
     likeliest, declared = (np.array([fit.squares for fit in clocks.values()]).T for _ in range(2))
