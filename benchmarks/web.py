@@ -14,7 +14,7 @@ import time
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from itertools import repeat
+from itertools import product, repeat
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +24,7 @@ from steer.service.store import archive, database, history, thinning
 from tests.service.live import Live, completed, instrument
 from tests.web.lab import web
 
-DAY, ROUNDS, EVENTS_A_DAY = 86400, 3, 100
+DAY, WATCHING, EVENTS_A_DAY = 86400, 150, 100
 MASER = {"type": "maser", "sigma1": 1e-13, "sigma2": 3e-18, "sigma3": 1e-24}
 CAESIUM = {"type": "caesium", "sigma1": 8.5e-12, "sigma2": 1e-17}
 CLOCKS = {f"hm{n}": MASER for n in range(1, 5)} | {f"cs{n}": CAESIUM for n in range(1, 7)}
@@ -110,24 +110,46 @@ def load(server, span, form):
     return page, time.perf_counter() - start, cpu_seconds(server) - used
 
 
+def until_idle(server):
+    used = -1.0
+    while (now := cpu_seconds(server)) > used + 0.1:
+        used = now
+        time.sleep(3)
+
+
 def measure(live):
     before, loads = live.after(1), {}
-    for _ in range(ROUNDS):
-        for form in ("wide", "narrow"):
-            forget(live.state / history.FILE)
-            with web(live.state) as server:
-                for span in thinning.SPANS:
-                    loads.setdefault((span, form), []).append(load(server, span, form))
+    for span in thinning.SPANS:
+        forget(live.state / history.FILE)
+        with web(live.state) as server:
+            loads[f"{span}, just after a start"] = [load(server, span, "wide")]
+    with web(live.state) as server:
+        start = time.perf_counter()
+        until_idle(server)
+        print(
+            f"all views drawn in {time.perf_counter() - start:.0f} s, with {cpu_seconds(server):.0f} s of CPU"
+        )
+        start, used = time.perf_counter(), cpu_seconds(server)
+        # For long enough that views are drawn anew meanwhile.
+        while time.perf_counter() < start + WATCHING:
+            for span, form in product(thinning.SPANS, ("wide", "narrow")):
+                loads.setdefault(f"{span}, {form}", []).append(load(server, span, form))
+                time.sleep(0.5)
+        share = (cpu_seconds(server) - used) / (time.perf_counter() - start)
     after = live.after(1)
-    print("| View | Page (s) | With all plots (s) | At worst (s) | Server's CPU (s) |\n|---|---|---|---|---|")
-    for (span, form), times in loads.items():
-        page, whole, used = np.median(times, axis=0)
-        print(f"| {span}, {form} | {page:.2f} | {whole:.2f} | {np.max(times, axis=0)[1]:.2f} | {used:.2f} |")
+    print(
+        "| View | Loads | Page (s) | With its plots (s) | At worst (s) | Server's CPU (s) |"
+        + "\n|"
+        + "---|" * 6
+    )
+    for view, times in loads.items():
+        (page, whole, used), worst = np.median(times, axis=0), np.max(times, axis=0)[1]
+        print(f"| {view} | {len(times)} | {page:.2f} | {whole:.2f} | {worst:.2f} | {used:.2f} |")
     missed = after["missed_cycles"] - before["missed_cycles"]
     print(
         f"{completed(after) - completed(before)} cycles meanwhile, {missed} missed; alarms: {after['alarms']}"
     )
-    print(f"load average: {os.getloadavg()[0]:.1f}")
+    print(f"with all views watched, {share:.0%} of a core; load average {os.getloadavg()[0]:.1f}")
 
 
 if __name__ == "__main__":

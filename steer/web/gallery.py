@@ -30,8 +30,6 @@ class Gallery:
         self._next: dict[str, View] = {}
         """Each replaces the one that is shown, once its figures are drawn."""
         self._watched = dict.fromkeys(SPANS, -math.inf)
-        self._forms = dict.fromkeys(SPANS, FORMS[0])
-        """The one that was last asked for."""
         self._running = True
         self._reading = threading.Lock()
 
@@ -45,22 +43,17 @@ class Gallery:
     def image(self, name: str, figure: str, form: str) -> bytes | None:
         if not (view := self._shown.get(name)) or figure not in view.figures:
             return None
-        self._forms[name] = form
         return view.image(figure, form)
 
     def attend(self) -> bool:
         """Draw the figure that is needed most. False if there is none."""
-        names = sorted(SPANS, key=lambda name: -self._watched[name])
-        for spare in (False, True):
-            for name in names:
-                self._renew(name)
-                if not (view := self._next.get(name) or self._shown.get(name)):
-                    continue
-                for form in FORMS if spare else [self._forms[name]]:
+        for name in sorted(SPANS, key=lambda name: -self._watched[name]):
+            self._renew(name)
+            if view := self._next.get(name) or self._shown.get(name):
+                for form in FORMS:
                     if figures := view.undrawn(form):
                         view.image(figures[0], form)
                         return True
-                # Only the form that is being looked at must be ready.
                 self._shown[name] = self._next.pop(name, view)
         return False
 

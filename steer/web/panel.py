@@ -1,5 +1,6 @@
 """A status in the page's words. A tone is `good`, `note`, `bad`, or empty."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -8,7 +9,7 @@ from typing import Any
 from steer import wording
 from steer.events import ROUTINE_KINDS, Event
 from steer.service.watch.advice import advise, is_stall
-from steer.units import format_duration, format_number, format_phase, format_rate, unix_from_mjd
+from steer.units import format_duration, format_number, format_phase, format_rate, phase_unit, unix_from_mjd
 
 Status = dict[str, Any]
 
@@ -41,6 +42,8 @@ def describe(status: Status, events: Sequence[tuple[float | None, Event]]) -> di
         "stale": stale,
         "date": format_date(status["mjd"]),
         "mjd": format_number(status["mjd"], ".5f"),
+        "interval": format_duration(status["interval"]),
+        "missed": status["missed_cycles"],
         "alarms": [(alarm, advise(alarm, status).split("`")) for alarm in alarms],
         "tiles": [*([_utc(utc)] if utc else []), *_tiles(status)],
         "clocks": [_clock(name, row, status) for name, row in status["clocks"].items()],
@@ -57,6 +60,18 @@ def format_date(mjd: float | None) -> str:
     return f"{datetime.fromtimestamp(round(unix_from_mjd(mjd)), UTC):%Y-%m-%d %H:%M:%S}"
 
 
+def _measured(phase: float | None, sigma: float | None) -> str:
+    """Both in one unit, to the second digit of the uncertainty."""
+    if phase is None or not sigma:
+        return format_phase(phase)
+    size, unit = phase_unit(max(abs(phase), sigma, 1e-12))
+    decimals = min(max(1 - math.floor(math.log10(sigma / size)), 0), 3)
+    least = 10.0**-decimals
+    return (
+        f"{round(phase / size, decimals) + 0:+.{decimals}f} ± {max(sigma / size, least):.{decimals}f} {unit}"
+    )
+
+
 def _verdict(status: Status, stale: bool) -> str:
     if stale:
         return "Not cycling" if status["running"] else "Stopped"
@@ -69,8 +84,7 @@ def _utc(utc: Status) -> Tile:
     """With the BIPM's sign."""
     if utc["phase"] is None:
         return Tile("UTC - UTC(k)", "unknown", utc["reason"] or "", "note")
-    value = f"{format_phase(-utc['phase'])} ± {format_phase(utc['uncertainty'])}"
-    return Tile("UTC - UTC(k)", value, "predicted, with one sigma")
+    return Tile("UTC - UTC(k)", _measured(-utc["phase"], utc["uncertainty"]), "predicted, with one sigma")
 
 
 def _tiles(status: Status) -> list[Tile]:
@@ -85,7 +99,6 @@ def _tiles(status: Status) -> list[Tile]:
     used = sum(row["in_use"] for row in clocks.values())
     heaviest = max(clocks, key=lambda name: clocks[name]["weight"] or 0)
     share = clocks[heaviest]["weight"]
-    done = status["steady_cycles"] + status["time_varying_cycles"]
     tiles = [
         Tile("Mode", mode, detail),
         Tile(
@@ -94,29 +107,32 @@ def _tiles(status: Status) -> list[Tile]:
             f"most weight: {heaviest}, {100 * share:.0f} %" if share else "none has weight",
             "" if used == len(clocks) else "note",
         ),
-        Tile(
-            "Cycle",
-            format_duration(status["interval"]),
-            f"{done:_} done, {status['missed_cycles']:_} missed".replace("_", "\u202f"),
-        ),
     ]
     if (offset := status["scale_offset"]) or status["scale_target"]:
-        going = f", going to {status['scale_target']:g}" * (status["scale_target"] != offset)
-        tiles.append(Tile("Operator's offset", f"{offset:.4g}", format_rate(offset) + going))
+        ordered = f"; ordered: {status['scale_target']:g}" * (status["scale_target"] != offset)
+        tiles.append(Tile("Operator's offset", f"{offset:.4g}", format_rate(offset) + ordered))
     return tiles
 
 
 def _clock(name: str, row: Status, status: Status) -> dict[str, Any]:
     alarmed = row["trip"] or any(alarm.startswith(f"{name}: ") for alarm in status["alarms"])
+    # In holdover a clock keeps its standing, though it is not read.
+    unread = row["in_use"] and (row["age"] or 0) > 0 and status["holdover"] is not None
+    state = f"unread for {format_duration(row['age'])}" if unread else row["reason"] or "in use"
     return {
         "name": name,
-        "state": "; ".join(["TRIPPED"] * bool(row["trip"]) + [row["reason"] or "in use"]),
-        "tone": "bad" if alarmed else "good" if row["in_use"] else "note",
+        "state": "TRIPPED; " * bool(row["trip"]) + state,
+        "tone": "bad" if alarmed else "good" if row["in_use"] and not unread else "note",
         "share": row["weight"] or 0.0,
-        "weight": "-" if row["weight"] is None else f"{100 * row['weight']:.2f} %",
-        "offset": format_phase(row["offset"]),
-        "uncertainty": format_phase(row["uncertainty"]),
+        "weight": _percent(row["weight"]),
+        "offset": _measured(row["offset"], row["uncertainty"]),
         "frequency": wording.frequency_and_drift(row)[0],
-        "actuator": format_number(row["actuator_offset"], "+.3e"),
+        "actuator": format_number(row["actuator_offset"], "+.2e"),
         "in_software": not row["actuator"],
     }
+
+
+def _percent(share: float | None) -> str:
+    if share is None:
+        return "-"
+    return "<0.01 %" if 0 < share < 1e-4 else f"{100 * share:.2f} %"

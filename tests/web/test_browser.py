@@ -110,7 +110,8 @@ def test_on_a_phone_it_fits_shows_names_as_text_and_loads_nothing_from_elsewhere
         )
         assert not ask(browser, "window.ran")
 
-        browser.execute_script("document.querySelector('nav a[href$=year]').click()")
+        assert ask(browser, "document.querySelector('nav').clientWidth") > 300
+        browser.find_element("link text", "year").click()
         shows(browser, "nav [aria-current]", "year")
         assert all("/year/" in address for address, _ in images(browser))
         browser.get("about:blank")

@@ -11,6 +11,7 @@ from html import unescape
 
 import pytest
 
+from steer.couriers import Rehearsal
 from steer.service.watch import advice, control
 from steer.web.app import create_app
 from steer.web.gallery import Gallery
@@ -208,3 +209,19 @@ def test_bad_input_is_named(lab, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         result = invoke("web", "--state", lab.folder, "--port", taken.getsockname()[1])
     assert result.exit_code == 1 and "already in use" in result.stderr
+
+
+def test_utc_less_utc_k_has_the_bipms_sign_and_learnt_noise_is_shown(tmp_path):
+    """The clocks start 30 ns ahead of UTC, and are only advised."""
+    source = {"kind": "table", "files": "absent", "clock": "a", "sigma": 1e-10, "latency": 0}
+    content = masers(interval=3600, control={"learn": True}, utc={"mode": "advise", "sources": [source]})
+    content["simulation"]["initial"] = {name: {"phase": 3e-8} for name in "abcd"}
+    with Lab(tmp_path, content) as lab:
+        lab.run(24 * 8, Rehearsal(lab.loop.site, 1, lab.rack))
+        client = client_of(tmp_path)
+        response = client.get("/")
+    phase, sigma = map(float, re.search(r"UTC - UTC\(k\) ?(\S+) ± (\S+) ns", text_of(response)).groups())
+    assert abs(phase + 1e9 * lab.rack.outputs.mean()) < 3 * sigma < 6 and phase < -20
+    assert all(words in text_of(response) for words in ("change the scale's frequency", "sigma1", "flicker"))
+    assert "month/wide/utc" in plots(response.text)[0]
+    assert client.get(plots(response.text)[0]).data.startswith(PNG)
