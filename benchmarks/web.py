@@ -40,7 +40,7 @@ def laboratory():
         "clocks": CLOCKS | {"hm1": MASER | {"actuator": "stepper"}},
         "measurement_sigma": READING,
         "measurements": [{"plus": name, "minus": "hm1", "instrument": f"count-{name}"} for name in counted],
-        "instruments": {f"count-{name}": instrument("keysight-53230a") for name in counted}
+        "instruments": {f"count-{name}": instrument("keysight-53230a", timeout=2) for name in counted}
         | {"stepper": instrument("hrog")},
     }
 

@@ -117,8 +117,8 @@ def _tiles(status: Status) -> list[Tile]:
 def _clock(name: str, row: Status, status: Status) -> dict[str, Any]:
     alarmed = row["trip"] or any(alarm.startswith(f"{name}: ") for alarm in status["alarms"])
     # In holdover a clock keeps its standing, though it is not read.
-    unread = row["in_use"] and (row["age"] or 0) > 0 and status["holdover"] is not None
-    state = f"unread for {format_duration(row['age'])}" if unread else row["reason"] or "in use"
+    unread = row["in_use"] and status["holdover"] is not None and row["age"] != 0
+    state = "unread" if unread else row["reason"] or "in use"
     return {
         "name": name,
         "state": "TRIPPED; " * bool(row["trip"]) + state,

@@ -70,6 +70,7 @@ def test_it_follows_the_service_through_a_trip_holdover_and_a_stop_and_then_miss
 
         lab.run(20)
         shows(browser, "#verdict", "Holdover")
+        assert text(browser, "#clocks").count("unread") == 4
         assert "Look at the hub clock" in text(browser, "#alarms") and not text(browser, "#stale")
 
         lab.close()
