@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from steer.core import stability
-from steer.core.arrays import Array
+from steer.core.arrays import Array, medians
 from steer.core.weights import long_weights, short_weights
 from steer.events import ROUTINE_KINDS
 from steer.loop.design import Design
@@ -76,20 +76,21 @@ class Plots:
         ends = rows.take(slice(None, None, max(len(rows) // _FREQUENCY_POINTS, 1)))
         spans = np.diff(ends.t, prepend=np.nan)
         mean = f"mean over {format_duration(float(np.median(spans[1:])))}" if len(ends) > 1 else "mean"
-        for axes, title, phases in (
-            (free, "Free-running clocks", self._level(ends.t, ends.free)),
-            (steered, "Steered clocks", self._level(ends.t, ends.phase, ends.scale)),
+        scale, own, outputs = (
+            np.diff(phases, axis=0, prepend=np.nan) / spans[:, None]
+            for phases in (ends.scale[:, None], ends.free, ends.phase)
+        )
+        self._blank_phase_jumps(ends.t, own)
+        if self._detrend:
+            scale, own, outputs = scale - medians(scale), own - medians(own), outputs - medians(scale)
+        for axes, title, rates, less in (
+            (free, "Free-running clocks", own, ", each less its median"),
+            (steered, "Steered clocks", outputs, ", less the scale's median"),
         ):
-            rates = np.diff(phases, axis=0, prepend=np.nan) / spans[:, None]
-            if axes is free:
-                self._blank_phase_jumps(ends.t, rates)
-            less = (
-                ", each less its average" if axes is free else ", less the scale's average"
-            ) * self._detrend
             size, unit = _power_of_ten(_usual(rates[:, self.drawn]))
-            times = self._against_time(axes, ends, rates / size, title + less, f"frequency ({unit}), {mean}")
+            label = f"frequency ({unit}), {mean}"
+            times = self._against_time(axes, ends, rates / size, title + less * self._detrend, label)
             if not self._digest.basis.live:
-                scale = np.diff(self._level(ends.t, ends.scale[:, None])[:, 0], prepend=np.nan) / spans
                 axes.plot(times, scale / size, **_SCALE)
         return self._finish(figure)
 

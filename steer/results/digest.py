@@ -25,7 +25,7 @@ class Digest:
         self.event_counts: Counter[str] = Counter()
         self.noisy: Counter[str] = Counter()
         """How often each clock was found to be noisier than it should be."""
-        self.editor = Editor(clocks, interval, basis.live)
+        self.editor = Editor(clocks, interval, basis)
         self._weighing = Weighing(len(clocks)) if basis.live else None
         self._curves: dict[str, Curves] = {}
         self._opening: list[Rows] = []

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from steer.core.arrays import Array, Mask
+from steer.core.arrays import Array, Mask, medians
 from steer.core.running import Deviations, RunningDeviations
 from steer.events import Event
-from steer.results.rows import MOVES, Rows
-from steer.thresholds import CONFIRMATIONS, ONSET_WINDOWS, SUM_WINDOWS
+from steer.results.rows import MOVES, Basis, Rows
+from steer.thresholds import CONFIRMATIONS, GATE_SIGMAS, ONSET_WINDOWS, SUM_WINDOWS
 from steer.utc.follower import ADVICE
 
 JUMPS = ("phase-jump", "frequency-jump", "erratic")
+_SIGMAS_PER_MEDIAN = 1.48
 _HELD_VALUES = 200_000
 _HEEDED = (*JUMPS, "suspect", "outlier", "founded")
 # The others keep the scale on its course. Without these it is the weighted mean of its clocks.
@@ -25,8 +26,13 @@ class Editor:
     Rows are held back for as long as a jump can take to be found, so that nothing has to be taken back.
     """
 
-    def __init__(self, clocks: Sequence[str], interval: float, live: bool) -> None:
-        self._places, self._interval, self._live = {name: n for n, name in enumerate(clocks)}, interval, live
+    def __init__(self, clocks: Sequence[str], interval: float, basis: Basis) -> None:
+        self._places, self._interval, self._live = (
+            {name: n for n, name in enumerate(clocks)},
+            interval,
+            basis.live,
+        )
+        self._recorded = not (basis.live or basis.simulated)
         size = len(clocks)
         self._deviations = RunningDeviations(1 + 2 * size, interval)
         self._held: deque[Rows] = deque()
@@ -36,6 +42,7 @@ class Editor:
         self.missed_cycles = 0
         self.jumps: Counter[str] = Counter()
         self.outliers: Counter[str] = Counter()
+        self.reference_jumps = 0
         self.pull_in: list[float] = []
         """When the scale was first steered to UTC, and then when it crossed it."""
         self._events: deque[Event] = deque()
@@ -43,6 +50,7 @@ class Editor:
         self._doubted = np.zeros(size, int)
         """How many more readings of each suspect it can take to decide."""
         self._t: float | None = None
+        self._last_free = np.full((1, size), np.nan)
 
     def add_events(self, events: Sequence[Event]) -> None:
         self._events += (event for event in events if event.kind in _HEEDED)
@@ -77,14 +85,14 @@ class Editor:
                 slice(*np.searchsorted(rows.t, [since, until], "right")), 1 + clock :: len(self._places)
             ] = np.nan
         self._unsound = [span for span in self._unsound if span[2] > rows.t[-1]]
-        onset = self._blank_utc_pull_in(rows, phases)
-        stops, start, ends = np.union1d(np.flatnonzero(holes), [*onset, len(rows)]), 0, rows.t + 1e-6
+        onset, common = self._blank_utc_pull_in(rows, phases), self._reference_jumps(rows)
+        stops, start, ends = np.union1d(np.flatnonzero(holes), [*onset, *common, len(rows)]), 0, rows.t + 1e-6
         while start < len(rows):
             self._deviations.skip(int(holes[start]))
             while self._events and self._events[0].t <= ends[start]:
                 self._heed(self._events.popleft())
-            if start in onset:
-                self._cut(scale=True, outputs=True)
+            if start in onset or start in common:
+                self._cut(scale=True, free=start in common, outputs=True)
             end = start + 1 if self._doubted.any() else int(stops[np.searchsorted(stops, start + 1)])
             if self._events:
                 end = min(end, int(np.searchsorted(ends, self._events[0].t)))
@@ -116,6 +124,24 @@ class Editor:
     def _cut(self, scale: bool = False, free: Mask | bool = False, outputs: Mask | bool = False) -> None:
         nobody = np.zeros(len(self._places), bool)
         self._deviations.cut(np.concatenate([[scale], nobody | free, nobody | outputs]))
+
+    def _reference_jumps(self, rows: Rows) -> list[int]:
+        """The rows at which a clock became suspect, and most of the others stepped too.
+
+        That is the record's reference. Left out of that clock alone, it would flatter it.
+        """
+        before, self._last_free = self._last_free, rows.free[-1:]
+        suspects = np.isin(rows.t, [event.t for event in self._events if event.kind == "suspect"])
+        if not (self._recorded and suspects.any()):
+            return []
+        steps = np.diff(rows.free, axis=0, prepend=before)
+        steps -= medians(steps)
+        gates = GATE_SIGMAS * _SIGMAS_PER_MEDIAN * medians(np.abs(steps))
+        together = np.maximum((steps > gates).sum(axis=1), (steps < -gates).sum(axis=1))
+        most = together > np.maximum(np.isfinite(steps).sum(axis=1) / 2, 1)
+        found: list[int] = np.flatnonzero(suspects & most).tolist()
+        self.reference_jumps += len(found)
+        return found
 
     def _blank_utc_pull_in(self, rows: Rows, phases: Array) -> list[int]:
         """Of the scale, and of the outputs that follow it. Returns the row at which it begins, if any."""

@@ -87,6 +87,8 @@ def stability_notes(summary: dict[str, Any], kinds: Sequence[str] = KINDS) -> It
         if left_out[key]:
             counts = _listed([f"{count} of {name}" for name, count in left_out[key].items()])
             yield f"{word} that were found are left out: {counts}."
+    if count := left_out["reference_jumps"]:
+        yield f"The record's reference jumped along with {count} of those, which is left out of every curve."
     if noisy := list(summary["noisy"]):
         yield f"The excess noise that was found in {_listed(noisy)} is no jump, and stays in."
     if summary["events"].get("undecidable"):

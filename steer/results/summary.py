@@ -36,6 +36,7 @@ def summarise(digest: Digest, design: Design | None) -> dict[str, Any]:
         "left_out": {
             "jumps": dict(editor.jumps),
             "outliers": dict(editor.outliers),
+            "reference_jumps": editor.reference_jumps,
             "pull_in": dict(zip_longest(("from", "to"), editor.pull_in)) if editor.pull_in else None,
         },
         **deviations,

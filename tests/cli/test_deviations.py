@@ -67,12 +67,13 @@ def test_a_dry_run_leaves_out_the_jumps_that_were_found(tmp_path):
     assert not list(overview.stability_notes(calm))
 
 
-def test_a_replay_leaves_out_an_outlier_and_a_jump_in_a_gap_and_finds_its_floor(tmp_path):
+def test_a_replay_leaves_out_outliers_and_jumps_even_in_a_gap_or_the_reference_and_finds_its_floor(tmp_path):
     content = THREE | {"clocks": dict.fromkeys("abcd", MASER), "measurement_sigma": 1e-11}
     truth = free_clocks(site_of(content), 3000)
     record = truth + np.random.default_rng(1).standard_normal(truth.shape) * [0, 0, 1e-11, 0]
     record[900, 0] += 1e-6
     record[1500:1510, 1], record[1510:, 1] = np.nan, record[1510:, 1] + 1e-6
+    record[2200:] += [1e-9, 1e-9, 1e-9, 5e-9]
     table = np.column_stack([np.arange(3000), record])
     np.savetxt(tmp_path / "record.csv", table, delimiter=",", header="t,a,b,c,d", comments="")
     site = write_site(tmp_path / "site.yaml", content)
@@ -80,7 +81,15 @@ def test_a_replay_leaves_out_an_outlier_and_a_jump_in_a_gap_and_finds_its_floor(
     summary = json.loads(result.stdout)
     found = np.transpose([summary["hdev"]["clocks"][name][:4] for name in "ab"])
     np.testing.assert_allclose(found, steer.hadamard_deviation(truth[:, :2], 1, [1, 2, 5, 10]), rtol=0.03)
-    assert summary["left_out"] == {"jumps": {"b": 1}, "outliers": {"a": 1}, "pull_in": None}
+    # The mean of four: their white frequency noise, and the white phase noise of c.
+    expected = np.hypot(1e-12 / 2 / 10**0.5, 1e-11 / 4 * (10 / 3) ** 0.5 / 10)
+    assert summary["hdev"]["scale"][3] == pytest.approx(expected, rel=0.1, abs=0)
+    assert summary["left_out"] == {
+        "jumps": {"b": 1, "d": 1},
+        "outliers": {"a": 1},
+        "reference_jumps": 1,
+        "pull_in": None,
+    }
     assert [each[0] for each in summary["hdev"]["clocks_limited"].values()] == [None, None, "floor", None]
 
 
