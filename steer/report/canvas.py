@@ -1,5 +1,6 @@
 """What every figure shares: its style, its size, its legend and its PNG."""
 
+import atexit
 import io
 import threading
 import warnings
@@ -28,6 +29,8 @@ _STYLE: dict[Any, Any] = {
 }
 # matplotlib's settings are global.
 _DRAWING = threading.Lock()
+# A thread that is ended within matplotlib's compiled code aborts the process, so let it finish its figure.
+atexit.register(_DRAWING.acquire, timeout=10)
 
 
 def png(draw: Callable[Arguments, Figure]) -> Callable[Arguments, bytes]:

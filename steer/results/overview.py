@@ -13,9 +13,10 @@ _MOST_LISTED = 8
 
 
 def headline(summary: dict[str, Any]) -> str:
+    cycles = f"{summary['cycles']} cycle{'s' * (summary['cycles'] != 1)}"
     missed = f" {summary['missed_cycles']} were missed." if summary["missed_cycles"] else ""
     return (
-        f"{summary['cycles']} cycles of {format_duration(summary['interval'])}: "
+        f"{cycles} of {format_duration(summary['interval'])}: "
         f"{summary['steady_cycles']} on the steady-state filter, "
         f"{summary['time_varying_cycles']} on the time-varying one.{missed}"
     )

@@ -36,7 +36,7 @@ _ADVICE = {
     STOPPED: _SERVICE,
     _STALL: _SERVICE,
     "holdover": "Look at the hub clock and the counters. If two clocks disagree, exclude the faulty one.",
-    "steering is held": "`steer ctl resume` steers again.",
+    "steering is held": "`steer ctl resume` ends the hold.",
     "steering waits for": (
         "The clock's state says why it is not in use. Wait out its probation, mend or include it, or change "
         "`align_to`."
