@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench mutants clean
+.PHONY: demo test lint bench fuzz mutants clean
 
 demo: $(VENV)/.run
 	$(BIN)/steer dry-run --out out/demo --force --every 10
@@ -17,6 +17,9 @@ lint: $(VENV)/.dev
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed
+
+fuzz: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.fuzz
 
 mutants: $(VENV)/.dev $(VENV)/.bench
 	$(BIN)/python -m benchmarks.mutants

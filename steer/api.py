@@ -1,7 +1,7 @@
 """The Python API: what `steer design` and `steer dry-run` do, as functions. Import it from `steer`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from steer.core.deviation import hadamard_deviation
 from steer.errors import InputError
 from steer.events import Event
 from steer.loop.design import Design
+from steer.plugin import RecordOptions
 from steer.records.reader import read_records
 from steer.results.rows import Rows
 from steer.results.run import Run
@@ -45,6 +46,8 @@ class Result:
     events: list[dict[str, Any]]
     utc: dict[str, Array] = field(default_factory=dict)
     """The columns that a utc section adds, by their names."""
+    notes: list[str] = field(default_factory=list)
+    """Of a replay: what was understood of the files, and what was assumed."""
 
 
 def design(site: Site) -> dict[str, Any]:
@@ -57,11 +60,10 @@ def dry_run(site: Site, duration: float | None = None, seed: int | None = None) 
     return _collect(simulated_run(site, duration, seed))
 
 
-def replay(site: Site, files: Sequence[str | Path]) -> Result:
-    """Run the loop on the clock records in `files`."""
-    return _collect(
-        recorded_run(site, read_records([*map(Path, files)], site.recorded_clocks, site.file.interval))
-    )
+def replay(site: Site, files: Sequence[str | Path], options: RecordOptions | None = None) -> Result:
+    """Run the loop on the clock records in `files`. `options` say what the files do not."""
+    record = read_records([*map(Path, files)], site.recorded_clocks, site.file.interval, options)
+    return replace(_collect(recorded_run(site, record)), notes=[*record.describe(), *record.notes])
 
 
 class _Memory:

@@ -6,7 +6,7 @@ import numpy as np
 
 from steer.errors import InputError
 from steer.plugin import Frame
-from steer.records.reader import Record
+from steer.records.record import Record
 from steer.results.run import UtcMarks
 from steer.site.resolved import Site
 from steer.sources.shelf import Shelf

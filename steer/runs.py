@@ -14,7 +14,7 @@ from steer.loop.cycle import Loop
 from steer.loop.design import Design
 from steer.plugin import Rack
 from steer.plugin.discovery import discover
-from steer.records.reader import Record
+from steer.records.record import Record
 from steer.results.digest import Digest
 from steer.results.folder import REPORT, SUMMARY, result_folder
 from steer.results.hindsight import Hindsight
@@ -58,7 +58,9 @@ def simulated_run(site: Site, duration: float | None = None, seed: int | None = 
 
 def recorded_run(site: Site, record: Record) -> Run:
     """The record's columns are `site.recorded_clocks`."""
-    heading = {"site": site.name, "command": "replay", "reference": "the record's reference"}
+    heading: dict[str, Any] = {"site": site.name, "command": "replay", "reference": "the record's reference"}
+    if record.reference in site.clocks:
+        heading |= {"reference": record.reference, "reference_clock": record.reference}
     site, phases = site.in_software(), record.phases[:, : len(site.clocks)]
     hindcast = Hindcast(site, record) if site.sources else None
 

@@ -48,15 +48,15 @@ def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("steer-cp1252", _as_windows_text)
 
 
-def read_text(path: Path, limit: int) -> str:
-    """The whole file, with LF line ends. `limit` is in bytes, after decompression."""
-    return "".join(_text_chunks(path, limit))
+def read_text(path: Path, limit: int, notes: list[str] | None = None) -> str:
+    """The whole file, with LF line ends. `limit` is in unpacked bytes. `notes` gains any guess."""
+    return "".join(_text_chunks(path, limit, notes))
 
 
-def read_lines(path: Path, limit: int) -> Iterator[str]:
+def read_lines(path: Path, limit: int, notes: list[str] | None = None) -> Iterator[str]:
     """The lines of `read_text`, a few at a time. Each keeps its LF, so a last line without one shows."""
     rest, count = "", 0
-    for chunk in _text_chunks(path, limit):
+    for chunk in _text_chunks(path, limit, notes):
         *lines, rest = (rest + chunk).split("\n")
         count += len(lines)
         yield from [line + "\n" for line in lines]
@@ -66,7 +66,7 @@ def read_lines(path: Path, limit: int) -> Iterator[str]:
         yield rest
 
 
-def _text_chunks(path: Path, limit: int) -> Iterator[str]:
+def _text_chunks(path: Path, limit: int, notes: list[str] | None) -> Iterator[str]:
     chunks = _byte_chunks(path, limit)
     head = next(chunks, b"")
     for magic, kind in _NOT_TEXT.items():
@@ -76,11 +76,18 @@ def _text_chunks(path: Path, limit: int) -> Iterator[str]:
     errors = "steer-cp1252" if encoding == "utf-8" else "strict"
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), translate=True)
     line, blank = 1, True
+    strict = codecs.getincrementaldecoder(encoding)() if notes is not None else None
     for chunk in itertools.chain([head], chunks, [b""]):
         try:
             text = decoder.decode(chunk, final=not chunk)
         except UnicodeDecodeError as error:
             raise InputError(f"{path}: the file is binary, or damaged {encoding}: {error.reason}") from None
+        if strict and notes is not None and not _decodes(strict, chunk):
+            strict = None
+            notes.append(
+                f"{path}: the file is not UTF-8, so Windows-1252 was assumed; if its letters come out "
+                "wrong, save it as UTF-8"
+            )
         if found := [text.index(character) for character in _CONTROL if character in text]:
             line += text.count("\n", 0, min(found))
             raise InputError(f"{path}:{line}: binary data (byte {ord(text[min(found)]):#04x}), not text")
@@ -91,6 +98,14 @@ def _text_chunks(path: Path, limit: int) -> Iterator[str]:
         yield text
     if blank:
         raise InputError(f"{path}: the file is empty")
+
+
+def _decodes(decoder: codecs.IncrementalDecoder, chunk: bytes) -> bool:
+    try:
+        decoder.decode(chunk, final=not chunk)
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _encoding(head: bytes) -> str:

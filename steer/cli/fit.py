@@ -2,18 +2,24 @@
 
 import csv
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from steer.cli._output import json_option, print_json
+from steer.cli._records import print_understood, record_options
 from steer.errors import InputError
 from steer.units import parse_duration
+
+if TYPE_CHECKING:
+    from steer.plugin import RecordOptions
 
 
 @click.command("fit")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option("--clocks", metavar="A,B,...", help="Fit only these clocks. [default: all]")
 @click.option("--interval", metavar="D", help="The site's interval, a multiple of the record's.")
+@record_options
 @click.option("--out", type=click.Path(path_type=Path), metavar="FILE", help="Write the site file here.")
 @click.option("--force", is_flag=True, help="Overwrite the file given to --out.")
 @json_option
@@ -21,6 +27,7 @@ def command(
     files: tuple[Path, ...],
     clocks: str | None,
     interval: str | None,
+    options: "RecordOptions",
     out: Path | None,
     force: bool,
     as_json: bool,
@@ -33,10 +40,12 @@ def command(
 
     if out:
         _check_target(out, files, force)
-    record = read_records(files, _names(clocks), _seconds(interval))
-    for note in record.notes:
-        click.echo(f"steer: note: {note}", err=True)
-    fitted = fit_record(record, listed([str(file) for file in files], most=3))
+    record = read_records(files, _names(clocks), _seconds(interval), options)
+    if len(record.clocks) == 1:
+        record = record.with_reference()
+        record.notes.append(f"one clock cannot be fitted alone; took {record.reference!r} for a second")
+    print_understood(record)
+    fitted = fit_record(record, listed([str(file) for file in files], most=3), vouched=clocks is not None)
     for note in (*(f"left out {name!r}: {why}" for name, why in fitted.left_out.items()), *fitted.cautions()):
         click.echo(f"steer: note: {note}", err=True)
     text = site_text(fitted, listed([file.name for file in files], most=3))

@@ -54,6 +54,11 @@ class Series:
         return f"{self.scale}-UTC({self.lab})"
 
 
+def is_issue(line: str) -> bool:
+    """Whether the line is the title of a Circular T or a UTCr."""
+    return _TITLE.match(line) is not None
+
+
 def parse(text: str) -> list[Series]:
     """Every series in a file of any of the layouts. `text` has LF line ends. Raises `InputError`."""
     if text.lstrip().startswith("{") or re.search(r'"data"\s*:', text):

@@ -45,6 +45,14 @@ def looks_like_number(cell: str) -> bool:
     return not is_missing(cell) and _number(cell, ".") is not None
 
 
+def to_number(cell: str) -> float | None:
+    """For formats that have no thousands separators."""
+    try:
+        return None if "_" in cell else float(cell)
+    except ValueError:
+        return _number(cell.replace(",", "."), ".") if cell.count(",") + cell.count(".") < 2 else None
+
+
 def looks_cut_off(cell: str, earlier: Sequence[str]) -> bool:
     """Whether the last cell of a file is a stump, to judge by the cells above it."""
     if is_missing(cell) or not (shape := _SHAPE.fullmatch(cell.strip())):

@@ -59,6 +59,8 @@ class Tracks:
     tracks: list[Track] = field(default_factory=list)
     delays: str = ""
     """The header's, which the receiver has applied."""
+    clock: str = ""
+    """The header's REF."""
     header_sound: bool = True
     damaged: list[int] = field(default_factory=list)
     """The lines that fail their checksum or overflow their columns."""
@@ -84,6 +86,8 @@ def parse(text: str) -> Tracks:
         elif not titles:
             if line.startswith("CKSUM"):
                 found.header_sound &= _checks("".join(header) + line[:8], line[8:].strip())
+            elif line.partition("=")[0].strip() == "REF":
+                found.clock = line.partition("=")[2].strip()
             header.append(line)
         elif line.strip() and "hhmmss" not in line:
             try:
@@ -162,6 +166,21 @@ def mean(tracks: Sequence[Track]) -> tuple[float, float]:
     return float(first + np.average(dates - first, weights=weights)), float(
         np.average(offsets, weights=weights)
     )
+
+
+def epochs(tracks: Sequence[Track]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The MJD and the mean offset at each start, of usable tracks of one signal."""
+    by_start: dict[tuple[int, int], list[Track]] = {}
+    for track in tracks:
+        by_start.setdefault((track.day, track.start), []).append(track)
+    dates, means = [], []
+    for _, group in sorted(by_start.items()):
+        offsets = np.array([track.offset for track in group], dtype=float)
+        distances = abs(offsets - np.median(offsets))
+        near = distances <= max(_FAR_SIGMAS * 1.48 * float(np.median(distances)), _NEVER_FAR)
+        dates.append(max(track.mjd for track in group))
+        means.append(np.average(offsets, weights=near * [track.weight for track in group]))
+    return np.array(dates), np.array(means)
 
 
 def _agreeing(epochs: NDArray[np.int64], offsets: NDArray[np.float64]) -> NDArray[np.bool_]:

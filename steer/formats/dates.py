@@ -3,13 +3,14 @@
 import contextlib
 import re
 from array import array
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 
 from steer.errors import InputError
-from steer.formats.sheet import Floats, quoted
+from steer.formats.sheet import Floats, Integers, quoted
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = re.compile(
@@ -41,6 +42,18 @@ class DateReader:
         self._ruled_out: dict[str, int] = {}
         self._doubt = ""
 
+    def extend(self, texts: Sequence[str], lines: Integers) -> None:
+        """Quick for ISO 8601."""
+        with contextlib.suppress(ValueError, TypeError):
+            if texts[0][4:5] == texts[0][7:8] == "-":
+                zero = datetime(1970, 1, 1, tzinfo=UTC if datetime.fromisoformat(texts[0]).tzinfo else None)
+                seconds = [(moment - zero).total_seconds() for moment in map(datetime.fromisoformat, texts)]
+                self._day_first.fromlist(seconds)
+                self._month_first.fromlist(seconds)
+                return
+        for text, line in zip(texts, lines.tolist(), strict=True):
+            self.add(text.strip(), line)
+
     def add(self, text: str, line: int) -> None:
         if text[4:5] == text[7:8] == "-":
             with contextlib.suppress(ValueError):
@@ -56,7 +69,7 @@ class DateReader:
             day_first, month_first = (_midnight(*date) for date in _dates(stamp))
             if day_first is None and month_first is None:
                 raise ValueError("there is no such day")
-            seconds = _time_of_day(stamp)
+            seconds, in_second_60 = _time_of_day(stamp)
         except ValueError as error:
             raise InputError(f"{where} is not a usable date and time: {error}") from None
         if day_first is None or month_first is None:
@@ -66,11 +79,12 @@ class DateReader:
         if len(self._ruled_out) == 2:
             other = min(self._ruled_out.values())
             raise InputError(f"{where} has day and month in the opposite order to line {other}")
-        self._day_first.append((day_first or 0.0) + seconds)
-        self._month_first.append((month_first or 0.0) + seconds)
+        for times, midnight in ((self._day_first, day_first), (self._month_first, month_first)):
+            posix = (midnight or 0.0) + seconds
+            times.append(posix - (in_second_60 and _starts_a_month(posix)))
 
     def times(self) -> Floats:
-        """POSIX seconds; NaN for a leap second, which has no place among them."""
+        """POSIX seconds, among which a leap second repeats the second before it."""
         if self._doubt and not self._ruled_out:
             raise InputError(
                 f"{self._doubt} is ambiguous: no date in the file shows whether the day or the month "
@@ -112,8 +126,13 @@ def _midnight(year: int, month: int, day: int) -> float | None:
         return None
 
 
-def _time_of_day(stamp: re.Match[str]) -> float:
-    """Seconds since midnight UTC."""
+def _starts_a_month(seconds: float) -> bool:
+    day = np.datetime64(int(seconds // 86400), "D")
+    return seconds % 86400 < 1 and bool(day == day.astype("datetime64[M]"))
+
+
+def _time_of_day(stamp: re.Match[str]) -> tuple[float, bool]:
+    """Seconds since midnight UTC, and whether the minute has run over."""
     if stamp["clock"]:
         fields = re.split("[:.]", stamp["clock"].replace(",", "."), maxsplit=2)
     else:
@@ -125,4 +144,4 @@ def _time_of_day(stamp: re.Match[str]) -> float:
         hour = hour % 12 + 12 * (stamp["half"] == "p")
     ahead = 3600 * int(stamp["hours"] or 0) + 60 * int(stamp["minutes"] or 0)
     seconds = 3600 * hour + 60 * minute + second - (-ahead if stamp["sign"] == "-" else ahead)
-    return np.nan if second >= 60 and seconds % 86400 < 1 else seconds
+    return seconds, second >= 60

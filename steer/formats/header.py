@@ -34,7 +34,7 @@ _TIME_TITLES = {
     "elapsedtime",
 }
 _TIME_SCALES = re.compile(r"(?<=.)(?:utc|gpst?|tai|iso(?:8601)?)$|^(?:utc|iso)(?=.)")
-_SECONDS_IN = {
+SECONDS_IN = {
     **dict.fromkeys(("d", "day", "days"), 86400.0),
     **dict.fromkeys(("h", "hr", "hour", "hours"), 3600.0),
     **dict.fromkeys(("min", "minute", "minutes"), 60.0),
@@ -84,6 +84,8 @@ class Column:
     seconds: float | None = None
     """The size of the stated unit."""
     other_unit: bool = False
+    unit: str = ""
+    """The stated unit, in lower case."""
 
     @property
     def time_kind(self) -> str | None:
@@ -137,8 +139,11 @@ def whole_rows(lines: Lines) -> Lines:
             yield number, line
 
 
-def find_header(path: Path, rows: Lines) -> tuple[Header, Lines]:
-    """The header, and the rows below it. A header names a time column, and has a time below that name."""
+def find_header(path: Path, rows: Lines, seen: list[tuple[int, str]] | None = None) -> tuple[Header, Lines]:
+    """The header, and the rows below it. A header names a time column, and has a time below that name.
+
+    `seen` gains the lines that were looked at.
+    """
     candidates: list[Header] = []
     stray: tuple[int, str] | None = None
     first: tuple[int, str] | None = None
@@ -148,6 +153,8 @@ def find_header(path: Path, rows: Lines) -> tuple[Header, Lines]:
             break
         if max(map(line.count, ",;\t|")) >= MAX_COLUMNS:
             raise InputError(f"{path}:{number}: the line has more than the limit of {MAX_COLUMNS:,} cells")
+        if seen is not None:
+            seen.append((number, line))
         commented = is_comment(line)
         if not commented:
             first = first or (number, line)
@@ -172,8 +179,8 @@ def find_header(path: Path, rows: Lines) -> tuple[Header, Lines]:
     if candidates:
         raise InputError(f"{path}:{candidates[-1].line}: the table has a header but no rows")
     raise InputError(
-        f"{path}: neither a RINEX clock file nor a table with a header: no line names a time column "
-        "(t, mjd or time) and then the clocks, as in 't,cs1,hm1'"
+        f"{path}: neither a RINEX clock file nor a table with a header, nor in another known format: no "
+        "line names a time column (t, mjd or time) and then the clocks, as in 't,cs1,hm1'"
         + (f"; line {first[0]} is {quoted(first[1])}" if first else "")
     )
 
@@ -184,7 +191,7 @@ def _headers(number: int, line: str) -> list[Header]:
     if commented := is_comment(line):
         line = line.lstrip().lstrip("#%/!")
     for delimiter in _DELIMITERS:
-        columns = tuple(map(_column, split_cells(line, delimiter)[:MAX_COLUMNS]))
+        columns = tuple(map(parse_title, split_cells(line, delimiter)[:MAX_COLUMNS]))
         times = [position for position, column in enumerate(columns) if column.time_kind]
         # A comment that mentions the time anywhere but at its start is prose.
         if times and sum(bool(column.name) for column in columns) > 1 and not (commented and times[0]):
@@ -203,7 +210,7 @@ def _misfit(header: Header, line: str) -> tuple[bool, bool, int]:
     return len(cells) < 2, len(cells) != len(header.columns), -header.line
 
 
-def _unit(text: str) -> str:
+def plain_unit(text: str) -> str:
     return unicodedata.normalize("NFKC", text).lower().strip().strip("[]()")
 
 
@@ -212,31 +219,35 @@ def without_apostrophe(title: str) -> str:
     return re.sub(r"^'(?=[-=+@])", "", title)
 
 
-def _column(title: str) -> Column:
+def parse_title(title: str) -> Column:
     name = without_apostrophe(title.strip())
     if len(name) > 200:
         return Column(title, name)
     if match := _BRACKETED.fullmatch(name):
-        unit = _unit(match[2])
-        if unit in _SECONDS_IN or unit in _OTHER_UNITS:
-            column = Column(title, match[1], _SECONDS_IN.get(unit), unit in _OTHER_UNITS)
+        unit = plain_unit(match[2])
+        if unit in SECONDS_IN or unit in _OTHER_UNITS:
+            column = Column(title, match[1], SECONDS_IN.get(unit), unit in _OTHER_UNITS, unit)
             # Maser (H) is not in hours.
             if column.time_kind or (column.seconds or 0) <= 1:
                 return column
-    elif (match := _SUFFIXED.fullmatch(name)) and (unit := _unit(match[2])) in _SECONDS_IN:
-        column = Column(title, match[1], _SECONDS_IN[unit])
-        if column.time_kind or (_SECONDS_IN[unit] <= 1 and match[2].islower()):
+    elif (match := _SUFFIXED.fullmatch(name)) and (unit := plain_unit(match[2])) in SECONDS_IN:
+        column = Column(title, match[1], SECONDS_IN[unit], unit=unit)
+        if column.time_kind or (SECONDS_IN[unit] <= 1 and match[2].islower()):
             return column
     return Column(title, name)
 
 
 def _with_units(header: Header, line: str) -> Header:
     """The header with the units in `line`, if that is a row of units."""
-    units = [_unit(cell) for cell in split_cells(line, header.delimiter)]
+    units = [plain_unit(cell) for cell in split_cells(line, header.delimiter)]
     if len(units) != len(header.columns) or any(map(looks_like_number, units)) or _headers(0, line):
         return header
     columns = tuple(
-        replace(column, seconds=_SECONDS_IN.get(unit, column.seconds), other_unit=unit in _OTHER_UNITS)
+        replace(
+            column, seconds=SECONDS_IN.get(unit, column.seconds), other_unit=unit in _OTHER_UNITS, unit=unit
+        )
+        if unit in SECONDS_IN or unit in _OTHER_UNITS
+        else column
         for column, unit in zip(header.columns, units, strict=True)
     )
     return replace(header, columns=columns)

@@ -1,7 +1,4 @@
-"""What one file holds, whatever its format, and the limits on that."""
-
-from dataclasses import dataclass
-from pathlib import Path
+"""The limits on what a file may hold, and words for messages about it."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,21 +14,6 @@ MAX_CELLS = 2 * 10**8
 MAX_CYCLES = 10**9
 # Instruments say "no reading" with numbers such as 9.91e37; no clock is 30 years out.
 LARGEST_PHASE = 1e9
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """Rows in the file's order. `times` are seconds: POSIX if `dated`, else on the file's own count."""
-
-    path: Path
-    dated: bool
-    times: Floats
-    lines: Integers
-    clocks: tuple[str, ...]
-    phases: Floats
-    offered: tuple[str, ...]
-    """Every name in the file, asked for or not."""
-    notes: list[str]
 
 
 def check_size(where: object, epochs: int, clocks: int) -> None:

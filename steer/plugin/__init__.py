@@ -7,6 +7,7 @@ from steer.plugin.link import NUMBER, Dialect, Link
 from steer.plugin.link_options import Line, LinkOptions
 from steer.plugin.linked import LinkActuator, LinkCounter, LinkInstrument
 from steer.plugin.rack import Applied, Array, Fault, Frame, Layout, Notice, Rack, Scenario
+from steer.plugin.record import RecordFile, RecordFormat, RecordOptions, Series
 from steer.plugin.source import UtcFile, UtcSource, UtcValue
 from steer.plugin.streaming import Comparator, Phase, Receiver
 from steer.plugin.transport import Transport
@@ -37,7 +38,11 @@ __all__ = [
     "Pulse",
     "Rack",
     "Receiver",
+    "RecordFile",
+    "RecordFormat",
+    "RecordOptions",
     "Scenario",
+    "Series",
     "Switch",
     "Transport",
     "UtcFile",

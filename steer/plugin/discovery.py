@@ -14,6 +14,7 @@ from steer.plugin import hooks
 from steer.plugin.hooks import Driver
 from steer.plugin.instrument import Actuator, Counter, Instrument, Switch
 from steer.plugin.rack import Rack
+from steer.plugin.record import RecordFormat
 from steer.plugin.source import UtcSource
 from steer.plugin.streaming import Receiver
 
@@ -27,6 +28,8 @@ class Registry:
     """The plugin that each driver came from."""
     sources: dict[str, type[UtcSource]] = field(default_factory=dict)
     """The kinds of source for `utc`, without the built-in ones."""
+    formats: dict[str, type[RecordFormat]] = field(default_factory=dict)
+    """The formats of record, without the built-in ones."""
     problems: list[str] = field(default_factory=list)
 
     def get(self, name: str) -> Driver:
@@ -47,7 +50,7 @@ def discover() -> Registry:
     ):
         origin = f"{entry.name} ({entry.dist.name if entry.dist else entry.value})"
         try:
-            offered, kinds = _load(entry)
+            offered, kinds, formats = _load(entry)
         except (Exception, SystemExit) as error:  # a third party's code
             registry.problems.append(f"plugin {origin} is broken: {type(error).__name__}: {error}")
             continue
@@ -68,10 +71,15 @@ def discover() -> Registry:
                 registry.problems.append(
                     f"plugin {origin} duplicates the kind of source {kind.name}; ignored"
                 )
+        for form in formats:
+            if defect := _format_defect(form):
+                registry.problems.append(f"plugin {origin} is broken: {defect}")
+            elif registry.formats.setdefault(form.name, form) is not form:
+                registry.problems.append(f"plugin {origin} duplicates the format {form.name}; ignored")
     return registry
 
 
-def _load(entry: EntryPoint) -> tuple[list[Driver], list[type[UtcSource]]]:
+def _load(entry: EntryPoint) -> tuple[list[Driver], list[type[UtcSource]], list[type[RecordFormat]]]:
     # A manager each, so that one plugin's exception cannot cut short the call to another.
     manager = pluggy.PluginManager(hooks.GROUP)
     manager.add_hookspecs(hooks)
@@ -79,9 +87,10 @@ def _load(entry: EntryPoint) -> tuple[list[Driver], list[type[UtcSource]]]:
     manager.check_pending()
     offered = [driver for drivers in manager.hook.steer_drivers() for driver in drivers]
     kinds = [kind for each in manager.hook.steer_utc_sources() for kind in each]
-    if not offered and not kinds:
-        raise LookupError("it offers no driver and no kind of source; is its hook marked with @hookimpl?")
-    return offered, kinds
+    formats = [form for each in manager.hook.steer_record_formats() for form in each]
+    if not offered and not kinds and not formats:
+        raise LookupError("it offers no driver, kind of source or format; is its hook marked with @hookimpl?")
+    return offered, kinds, formats
 
 
 def _defect(driver: object) -> str | None:
@@ -111,3 +120,11 @@ def _source_defect(kind: object) -> str | None:
     if not (isinstance(kind.Options, type) and issubclass(kind.Options, UtcSource.Options)):
         return f"{kind.__name__}.Options is not a subclass of UtcSource.Options"
     return None
+
+
+def _format_defect(form: object) -> str | None:
+    if not (isinstance(form, type) and issubclass(form, RecordFormat)):
+        return f"{form!r} is not a subclass of RecordFormat"
+    if inspect.isabstract(form):
+        return f"{form.__name__} lacks {', '.join(sorted(form.__abstractmethods__))}"
+    return None if isinstance(getattr(form, "name", None), str) else f"{form.__name__} needs a name"

@@ -1,4 +1,4 @@
-"""The hooks. A plugin is a module named in the entry-point group `steer` that implements either or both."""
+"""The hooks. A plugin is a module named in the entry-point group `steer` that implements any of them."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,7 @@ import pluggy
 
 from steer.plugin.instrument import Instrument
 from steer.plugin.rack import Rack
+from steer.plugin.record import RecordFormat
 from steer.plugin.source import UtcSource
 
 GROUP = "steer"
@@ -25,4 +26,10 @@ def steer_drivers() -> Sequence[Driver]:
 @hookspec
 def steer_utc_sources() -> Sequence[type[UtcSource]]:
     """Return the kinds of source for `utc` that this plugin offers. Open nothing."""
+    raise NotImplementedError
+
+
+@hookspec
+def steer_record_formats() -> Sequence[type[RecordFormat]]:
+    """Return the formats of clock record that this plugin offers to `fit` and `replay`. Open nothing."""
     raise NotImplementedError

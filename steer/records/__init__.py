@@ -1,1 +1,1 @@
-"""Reading clock records, and turning them into site files."""
+"""Reading clock records, and turning them into site files. `reader` lists the steps in their order."""

@@ -15,13 +15,12 @@ from steer.core.fit.weights import proposed_weights, unrivalled
 from steer.core.states import RUN, WALK, WHITE
 from steer.errors import InputError
 from steer.records.names import listed
-from steer.records.reader import Record
+from steer.records.plausible import NOISIEST_SIGMA1, implausible
+from steer.records.record import Record
 from steer.site.schema import Name
 from steer.units import format_duration
 
 _NAME = TypeAdapter(Name)
-# A wristwatch is quieter than this.
-_IMPLAUSIBLE_SIGMA1 = 1e-6
 # Beyond a month a laboratory leans on UTC.
 _LONGEST_HORIZON = 30 * 86400.0
 
@@ -60,7 +59,7 @@ class FittedRecord:
     def cautions(self) -> list[str]:
         """What the record cannot tell."""
         cautions = []
-        if min(fit.levels[WHITE].value for fit in self.clocks.values()) > _IMPLAUSIBLE_SIGMA1:
+        if min(fit.levels[WHITE].value for fit in self.clocks.values()) > NOISIEST_SIGMA1:
             cautions.append(
                 "these levels are far above any atomic clock's: if the phases are not in seconds, "
                 "give their unit in the header, as in 'hm1 [ns]'"
@@ -101,17 +100,21 @@ class FittedRecord:
         }
 
 
-def fit_record(record: Record, where: str) -> FittedRecord:
-    """Raises `InputError`, starting with `where`, unless two clocks or more can be fitted."""
-    columns = [column for column, name in enumerate(record.clocks) if _is_site_name(name)]
+def fit_record(record: Record, where: str, vouched: bool = False) -> FittedRecord:
+    """Raises `InputError`, starting with `where`, unless two clocks or more can be fitted.
+
+    Columns that do not behave as clocks are left out, unless the user has `vouched` for them by name.
+    """
+    left_out = ({} if vouched else implausible(record)) | {
+        name: "a site file takes names of 1 to 64 printable characters"
+        for name in record.clocks
+        if not _is_site_name(name)
+    }
+    columns = [column for column, name in enumerate(record.clocks) if name not in left_out]
     names = [record.clocks[column] for column in columns]
     phases = record.phases if len(names) == len(record.clocks) else record.phases[:, columns]
     fit = fit_ensemble(record.cycles, phases, record.interval)
-    left_out = {
-        name: "a site file takes names of 1 to 64 printable characters"
-        for name in record.clocks
-        if name not in names
-    } | {
+    left_out |= {
         names[clock]: _reason(cause, names, record.interval) for clock, cause in sorted(fit.left_out.items())
     }
     if not fit.clocks:
@@ -119,7 +122,7 @@ def fit_record(record: Record, where: str) -> FittedRecord:
         raise InputError(
             f"{where}: a fit needs two clocks or more, and {len(record.clocks) - len(left_out)} of the "
             f"record's {len(record.clocks)} can be used"
-            + ("".join(reasons) or "; if the reference is a clock, give it a column of zeros")
+            + ("".join(reasons) or "; if the reference is a clock, name it with --reference")
         )
     star = reading_star(fit.clocks)
     clocks = {names[clock]: each for clock, each in fit.clocks.items()}

@@ -7,10 +7,10 @@ import numpy as np
 
 from steer.errors import InputError
 from steer.formats.sheet import MAX_CYCLES, Floats, Integers
+from steer.records.sheet import SHORTEST_INTERVAL
 
 MAX_JITTER = 0.25
 """How far a time tag may be from its place, in intervals."""
-_SHORTEST_INTERVAL = 1e-4
 _SAME_INTERVAL = 1e-3
 
 
@@ -30,7 +30,7 @@ class Grid:
 def find_grid(times: Floats, expected: float | None, where: Callable[[int], str]) -> Grid:
     """The grid of sorted `times`, at the `expected` interval if the tags allow. `where` names a row."""
     steps = np.diff(times)
-    distinct = steps[steps >= _SHORTEST_INTERVAL]
+    distinct = steps[steps >= SHORTEST_INTERVAL]
     if not len(distinct):
         if expected is None:
             raise InputError(f"{where(0)}: the record has a single epoch, so it has no interval")
@@ -93,7 +93,8 @@ def _fit(times: Floats, guess: float, expected: float | None) -> Grid:
     for candidate in simple:
         if abs(candidate / interval - 1) < 0.1:
             grid = _place(times, candidate)
-            if grid.jitter <= min(2 * best.jitter + rounding, MAX_JITTER * candidate):
+            # A step in the tags puts them twice as far from the true grid as from the best line.
+            if grid.jitter <= min(2.5 * best.jitter + rounding, MAX_JITTER * candidate):
                 return grid
     return best
 

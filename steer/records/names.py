@@ -11,14 +11,21 @@ from steer.errors import InputError
 _LONG_STATION = re.compile(r"[a-z0-9]{4}\d\d[a-z]{3}")
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _station(name: str) -> str:
     """A nine-character RINEX name starts with the station's four-character one."""
-    folded = _folded(name)
-    return folded[:4] if _LONG_STATION.fullmatch(folded) else folded
+    plain = folded(name)
+    return plain[:4] if _LONG_STATION.fullmatch(plain) else plain
+
+
+def matcher(asked: Sequence[str]) -> Callable[[str], bool]:
+    """A test of whether a name fits any that is asked for."""
+    whole, stations = set(map(folded, asked)), set(map(_station, asked))
+    either = whole | stations
+    return lambda name: folded(name) in either or _station(name) in whole
 
 
 def match_names(asked: Sequence[str], offered: Sequence[str]) -> dict[str, list[int]]:
@@ -28,7 +35,7 @@ def match_names(asked: Sequence[str], offered: Sequence[str]) -> dict[str, list[
     name has taken is not offered to a name that fits it less well.
     """
     matches: dict[str, list[int]] = {}
-    keys: tuple[Callable[[str], str], ...] = (str, _folded, _station)
+    keys: tuple[Callable[[str], str], ...] = (str, folded, _station)
     for key in keys:
         taken = {position for positions in matches.values() for position in positions}
         free = defaultdict(list)
@@ -40,7 +47,7 @@ def match_names(asked: Sequence[str], offered: Sequence[str]) -> dict[str, list[
             fits = [
                 position
                 for position in free.get(key(name), [])
-                if key is not _station or key(name) in (_folded(name), _folded(offered[position]))
+                if key is not _station or key(name) in (folded(name), folded(offered[position]))
             ]
             if fits and name not in matches:
                 matches[name] = fits
@@ -61,11 +68,11 @@ def select(where: object, asked: Sequence[str], offered: Sequence[str]) -> dict[
 
 def describe_absent(absent: Sequence[str], offered: Sequence[str]) -> str:
     """Which clocks are not there, and what may have been meant."""
-    by_folded = {_folded(name): name for name in offered}
+    by_folded = {folded(name): name for name in offered}
     parts = []
     for name in absent[:10]:
-        longer = [key for key in by_folded if key.startswith(_folded(name))]
-        near = list(dict.fromkeys(longer + difflib.get_close_matches(_folded(name), by_folded)))[:3]
+        longer = [key for key in by_folded if key.startswith(folded(name))]
+        near = list(dict.fromkeys(longer + difflib.get_close_matches(folded(name), by_folded)))[:3]
         hint = f" (did you mean {' or '.join(repr(by_folded[key]) for key in near)}?)" if near else ""
         parts.append(f"{name!r}{hint}")
     more = f" and {len(absent) - 10} more" if len(absent) > 10 else ""

@@ -1,94 +1,63 @@
 """Reading clock records: any number of files, in any of the formats, onto one grid of epochs."""
 
-import itertools
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from steer.errors import InputError
-from steer.formats.sheet import LARGEST_PHASE, MAX_BYTES, Floats, Integers, Sheet, check_size, counted
-from steer.records.grid import find_grid, thinning_factor
-from steer.records.merge import join_sheets, merge_repeats
-from steer.records.names import describe_absent, listed
-from steer.records.rinex import FIRST_LABEL, read_rinex
-from steer.records.table import read_table
-from steer.text import read_lines
-from steer.units import format_phase, mjd_from_unix
+from steer.formats.sheet import check_size
+from steer.plugin import RecordOptions
+from steer.records.days import join_days
+from steer.records.files import read_files
+from steer.records.frequency import integrate
+from steer.records.grid import thinning_factor
+from steer.records.merge import place
+from steer.records.names import listed
+from steer.records.network import connect
+from steer.records.record import Record
+from steer.records.tags import put_in_order
+from steer.records.values import mend_values
+from steer.units import mjd_from_unix
 
-_RINEX_WITHIN_LINES = 20
-_NOTED_JITTER = 1e-3
-
-
-@dataclass(frozen=True)
-class Record:
-    """Clocks less a common reference, which may be anything and may change from epoch to epoch."""
-
-    clocks: tuple[str, ...]
-    interval: float
-    cycles: Integers
-    """Each epoch's position on the grid: increasing from 0, with holes where there is no epoch."""
-    phases: Floats
-    """Seconds, as [epoch, clock]; NaN where a reading is missing."""
-    start_mjd: float | None
-    notes: list[str]
-    """What was done to the files that their owner should know."""
+_NOTE = re.compile(r"(.*?): (.*)", re.DOTALL)
 
 
 def read_records(
-    paths: Sequence[Path], clocks: Sequence[str] | None = None, interval: float | None = None
+    paths: Sequence[Path],
+    clocks: Sequence[str] | None = None,
+    interval: float | None = None,
+    options: RecordOptions | None = None,
 ) -> Record:
     """The `clocks` in `paths`, or all of them; at `interval`, or at the record's own."""
     if not paths:
         raise InputError("no record file was given")
-    everywhere = listed([str(path) for path in paths], most=3)
+    options, notes = options or RecordOptions(), list[str]()
+    where = listed([str(path) for path in paths], most=3)
     if clocks is not None:
-        check_size(everywhere, 0, len(clocks))
+        check_size(where, 0, len(clocks))
         if repeated := [name for name in dict.fromkeys(clocks) if clocks.count(name) > 1]:
             raise InputError(f"clock {repeated[0]!r} is asked for twice")
-    sheets = [_without_overflows(_read_sheet(Path(path), clocks)) for path in paths]
-    found = {name for sheet in sheets for name in sheet.clocks}
-    if absent := [name for name in clocks or () if name not in found]:
-        offered = [name for sheet in sheets for name in sheet.offered]
-        raise InputError(f"{everywhere}: {describe_absent(absent, offered)}")
-    if not any(np.isfinite(sheet.phases).any() for sheet in sheets):
-        raise InputError(f"{everywhere}: every reading is missing")
 
-    notes = [note for sheet in sheets for note in sheet.notes]
-    rows = join_sheets(sheets, clocks, notes)
-    grid = find_grid(rows.times, interval, rows.where)
-    if grid.jitter > _NOTED_JITTER * grid.interval:
-        worst = rows.where(int(np.argmax(np.abs(grid.errors))))
-        notes.append(
-            f"{worst}: time tags are up to {format_phase(grid.jitter)} off the {grid.interval:g} s grid; "
-            "took each reading as made on it"
-        )
-    cycles, phases = merge_repeats(rows, grid.cycles, notes)
-    start = mjd_from_unix(grid.start) if sheets[0].dated else None
-    record = Record(rows.clocks, grid.interval, cycles, phases, start, notes)
-    return record if interval is None else _at_interval(everywhere, record, interval)
+    sheets, contents = read_files([*map(Path, paths)], clocks, interval, options, notes)
+    sheets, network = connect(where, sheets, clocks, options.reference, contents.names, notes)
+    sheets = put_in_order(sheets, interval, notes)
+    origin = contents.describe(sheets)
+    sheets = mend_values(where, sheets, options.nominal, notes)
+    sheets = integrate(sheets, interval, notes)
+    placed = place(where, sheets, interval, notes)
+    phases = network.solve(where, placed, notes)
 
-
-def _read_sheet(path: Path, clocks: Sequence[str] | None) -> Sheet:
-    lines = enumerate(read_lines(path, MAX_BYTES), start=1)
-    head = list(itertools.islice(lines, _RINEX_WITHIN_LINES))
-    for position, (_, line) in enumerate(head):
-        if FIRST_LABEL in line.upper() and not line.startswith("#"):
-            return read_rinex(path, itertools.chain(head[position:], lines), clocks)
-    return read_table(path, itertools.chain(head, lines), clocks)
-
-
-def _without_overflows(sheet: Sheet) -> Sheet:
-    overflows = np.abs(sheet.phases) >= LARGEST_PHASE
-    if overflows.any():
-        row, column = np.argwhere(overflows)[0]
-        sheet.notes.append(
-            f"{sheet.path}:{sheet.lines[row]}: took {counted(overflows.sum(), 'value')} such as "
-            f"{sheet.phases[row, column]:g} as missing: no clock reads that"
-        )
-        sheet.phases[overflows] = np.nan
-    return sheet
+    start = mjd_from_unix(placed.start) if sheets[0].dated else None
+    record = Record(network.clocks, placed.interval, placed.cycles, phases, start, notes)
+    if any(series.daily for sheet in sheets for series in sheet.series):
+        join_days(where, record)
+    if interval is not None:
+        record = _at_interval(where, record, interval)
+    reference = network.reference or _column_of_zeros(record)
+    return replace(record, notes=_gathered(notes), reference=reference, origin=origin, unused=network.unused)
 
 
 def _at_interval(where: str, record: Record, interval: float) -> Record:
@@ -112,3 +81,16 @@ def _at_interval(where: str, record: Record, interval: float) -> Record:
     return Record(
         record.clocks, interval, (cycles - cycles[0]) // factor, record.phases[kept], start, record.notes
     )
+
+
+def _column_of_zeros(record: Record) -> str | None:
+    zeros = (record.phases == 0).any(axis=0) & ~((record.phases > 0) | (record.phases < 0)).any(axis=0)
+    return record.clocks[int(np.argmax(zeros))] if zeros.any() and len(record.clocks) > 1 else None
+
+
+def _gathered(notes: list[str]) -> list[str]:
+    """What is said of many files or lines is said once."""
+    places: dict[str, dict[str, None]] = {}
+    for match in filter(None, map(_NOTE.fullmatch, notes)):
+        places.setdefault(match[2], {})[match[1]] = None
+    return [f"{listed(list(each), most=3)}: {text}" for text, each in places.items()]

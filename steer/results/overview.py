@@ -65,6 +65,10 @@ def stability_notes(summary: dict[str, Any], kinds: Sequence[str] = KINDS) -> It
         for each in summary[kind][key].values()
         for mark in each
     }
+    if name := summary.get("reference_clock"):
+        yield (
+            f"{name} is the reference, so it is not ranked. Every figure includes its noise, the scale's too."
+        )
     if _live(summary) and len(hdev["clocks"]) == 1:
         yield "A lone clock is its own scale, so the readings say nothing of its stability."
     elif _live(summary):

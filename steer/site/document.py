@@ -5,7 +5,7 @@ named `no` or `010` keeps its name.
 """
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -45,6 +45,8 @@ class Document:
     source: str
     data: Any = None
     lines: dict[Key, int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    """What was assumed in decoding the file."""
 
     def line(self, key: Key) -> int:
         """Of `key`, or of the nearest thing around it that the file has."""
@@ -56,7 +58,8 @@ class Document:
 
 
 def read_document(path: Path) -> Document:
-    return parse_document(read_text(path, MAX_BYTES), str(path))
+    notes: list[str] = []
+    return replace(parse_document(read_text(path, MAX_BYTES, notes), str(path)), notes=notes)
 
 
 def parse_document(text: str, source: str) -> Document:

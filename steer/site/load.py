@@ -34,7 +34,7 @@ def build_site(document: Document, weights: Weights | None = None) -> Site:
     if problems:
         raise _refusal(document, problems)
     doubts = [*find_warnings(file), *instrument_warnings(instruments)]
-    warnings = tuple(document.message(*warning) for warning in doubts)
+    warnings = (*document.notes, *(document.message(*warning) for warning in doubts))
     site = Site(file, document, file.site or Path(document.source).stem, instruments, warnings, sources)
     if problems := list(wiring_problems(site)):
         raise _refusal(document, problems)

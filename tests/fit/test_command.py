@@ -10,7 +10,7 @@ from steer.cli import main
 from steer.errors import InputError
 from steer.loop.design import Design
 from steer.records.fitted import fit_record
-from steer.records.reader import Record
+from steer.records.record import Record
 from steer.records.site_text import site_text
 from steer.site.document import parse_document
 from steer.site.load import build_site, load_site

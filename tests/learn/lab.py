@@ -7,7 +7,7 @@ import yaml
 
 from steer.api import _collect
 from steer.records.fitted import fit_record
-from steer.records.reader import Record
+from steer.records.record import Record
 from steer.records.site_text import site_text
 from steer.runs import recorded_run
 from tests.spectral import HOUR, LAB, NAMES, Draw, hadamard, with_courses

@@ -3,62 +3,29 @@
 import cProfile
 import gzip
 import pstats
-import random
+import re
+import subprocess
+import sys
 
 import ncompress
-import numpy as np
 import pytest
 
 from steer.errors import InputError
 from steer.records.reader import read_records
 from steer.text import read_lines
-from tests.records.samples import START_MJD, dated, read, rinex, rinex_rows, save, table
-
-SEEDS = {
-    "t": table(),
-    "mjd": table("mjd", lambda row: repr(START_MJD + row / 144), delimiter="\t"),
-    "iso": table("time", dated("%Y-%m-%dT%H:%M:%SZ"), names=['"a, b"', "c [ns]", "'=d"]),
-    "local": table("Date;Time", dated("%d/%m/%Y;%I:%M %p"), delimiter=";").replace(".", ","),
-    "spaces": "# title\n"
-    + table("time", dated("%d-%b-%Y %H:%M:%S")).replace(",,", ",nan,").replace(",", " "),
-    "rinex": rinex(rinex_rows(range(6))),
-}
-PIECES = [
-    *"\n\r\t ,;|\"'#-+.:/eE09[]()\0\ufeff\u0663\u00b2",
-    *("nan", "inf", "1e308", "1e-320", "9" * 400, "0000", "24:00", ":60", "t", "time", "mjd", "[h]", " # "),
-    *("RINEX VERSION / TYPE", "END OF HEADER", "E+999", "+99:00"),
-]
+from tests.records.samples import read, rinex, rinex_rows, save, table
+from tests.records.writers import FORMATS
+from tests.support import ROOT
 
 
-def mutated(rng, text):
-    for _ in range(rng.choice((1, 1, 2, 6))):
-        start = rng.randrange(len(text) + 1) if rng.random() < 0.7 else rng.randrange(60)
-        end, other = start + rng.choice((0, 0, 1, 3, 12, 80, 2000)), rng.randrange(len(text) + 1)
-        text = text[:start] + rng.choice((rng.choice(PIECES), "", text[other : other + 40])) + text[end:]
-    data = text.encode(rng.choice(("utf-8",) * 8 + ("utf-16",)))
-    if rng.random() < 0.1:
-        data = bytearray(rng.choice((bytes, gzip.compress, ncompress.compress))(data) + b"\n")
-        data[rng.randrange(len(data))] = rng.randrange(256)
-    return bytes(data)
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("kind", SEEDS)
-def test_a_damaged_file_gives_a_sound_record_or_a_message(tmp_path, kind):
-    rng, outcomes = random.Random(kind), []
-    for _ in range(300):
-        contents = [mutated(rng, SEEDS[kind]) for _ in range(rng.choice((1, 1, 1, 2)))]
-        try:
-            record = read(tmp_path, *contents, interval=rng.choice((None, None, 1200)))
-        except InputError as error:
-            assert "record" in str(error)
-            outcomes.append("refused")
-            continue
-        assert record.cycles[0] == 0 and (np.diff(record.cycles) > 0).all() and record.interval > 0
-        assert record.phases.shape == (len(record.cycles), len(record.clocks))
-        assert not np.isinf(record.phases).any()
-        outcomes.append("read")
-    assert min(outcomes.count("read"), outcomes.count("refused")) > 20
+def test_every_parser_reads_or_refuses_damaged_files_within_its_caps():
+    """In a process of its own, for the cap on memory."""
+    command = [sys.executable, "-m", "benchmarks.fuzz", "60", "1"]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    counts = re.findall(r"\| (\S+) \| (\d+) \| (\d+) \| 0 \|", result.stdout)
+    assert {"site", "utc-cggtts", *FORMATS} <= {parser for parser, _, _ in counts}
+    assert all(int(read) and int(refused) for _, read, refused in counts)
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, ncompress.compress])

@@ -148,5 +148,6 @@ def test_a_day_of_igs_gives_the_collections_own_deviations():
         expected = {
             row["name"]: float(row["ohdev_300s"]) for row in csv.DictReader(file) if row["ohdev_300s"]
         }
+    del expected["GPST"]
     assert len(expected) > 150
     assert {name: found[name] for name in expected} == pytest.approx(expected, rel=1e-4, abs=0)

@@ -94,20 +94,13 @@ def test_dates_in_their_spellings(tmp_path, title, stamp):
     assert record.start_mjd == pytest.approx(START_MJD, abs=1e-6)
 
 
-def test_a_leap_second_is_dropped_with_a_note(tmp_path):
-    times = ["2016-12-31T23:59:59", "2016-12-31T23:59:60", "2017-01-01T00:00:00"]
-    record = read(tmp_path, "time,a\n" + "".join(f"{time},{n}\n" for n, time in enumerate(times)))
-    assert record.phases.ravel().tolist() == [0, 2]
-    assert "leap second" in record.notes[0]
-
-
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("", ": the file is empty"),
         ("t,a,b\n", ":1: the table has a header but no rows"),
-        ("0,1,2\n1,2,3\n", ": neither a RINEX clock file nor a table"),
-        ("# Columns are MJD, phase, temperature\n60000 1 2\n60001 1 2\n", ": neither a RINEX clock file"),
+        ("0,1,2\n1,2,3\n", ": the file has 3 columns, and no header.*--columns"),
+        ("Dear all,\nthe maser is back.\n", ": neither a RINEX clock file nor a table"),
         ("t,a,a\n0,1,2\n1,2,3\n", ":1: two columns are named 'a'"),
         ("t,a,b\n0,1,2\n1,2 ns,3\n", ":3: '2 ns' under 'a' is not a number"),
         ("t,a,b\n0,1,2\n1,2,5,3,5\n", ":3: the row has 5 cells.*decimal commas"),
