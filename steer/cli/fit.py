@@ -41,10 +41,10 @@ def command(
     if out:
         _check_target(out, files, force)
     record = read_records(files, _names(clocks), _seconds(interval), options)
+    print_understood(record)
     if len(record.clocks) == 1:
         record = record.with_reference()
-        record.notes.append(f"one clock cannot be fitted alone; took {record.reference!r} for a second")
-    print_understood(record)
+        click.echo(f"steer: note: one clock cannot be fitted alone; added {record.reference!r}", err=True)
     fitted = fit_record(record, listed([str(file) for file in files], most=3), vouched=clocks is not None)
     for note in (*(f"left out {name!r}: {why}" for name, why in fitted.left_out.items()), *fitted.cautions()):
         click.echo(f"steer: note: {note}", err=True)

@@ -33,7 +33,9 @@ def find_grid(times: Floats, expected: float | None, where: Callable[[int], str]
     distinct = steps[steps >= SHORTEST_INTERVAL]
     if not len(distinct):
         if expected is None:
-            raise InputError(f"{where(0)}: the record has a single epoch, so it has no interval")
+            raise InputError(
+                f"{where(0)}: the record has a single epoch, so it has no interval; give --interval"
+            )
         return Grid(expected, float(times[0]), np.zeros(len(times), np.int64), times - times[0])
     typical = float(np.quantile(distinct, 0.5, method="lower"))
     if (times[-1] - times[0]) / typical > MAX_CYCLES:

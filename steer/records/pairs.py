@@ -8,8 +8,10 @@ from steer.records.names import folded, matcher
 from steer.records.sheet import UNNAMED, Pair
 
 _MINUS = re.compile(r"[-\u2212\u2013](?![^(]*\))|[ _](?:minus|vs\.?)[ _]", re.IGNORECASE)
-# These end a file's name, as in maser-phase.dat.
-_NO_SIDE = re.compile(r"[\d.]+(?:-.*)?|phase|data|log|raw", re.IGNORECASE | re.DOTALL)
+# A bare number ends a clock's name, and these words a file's, as in maser-phase.dat.
+_NO_SIDE = re.compile(
+    r"[\d.]+(?: ?[-\u2212\u2013].*|[ _](?:minus|vs).*)?|phase|data|log|raw", re.IGNORECASE | re.DOTALL
+)
 _LONGEST_NAME = 200
 
 

@@ -34,7 +34,7 @@ def resample(where: str, sheets: Sequence[Sheet], interval: float | None, notes:
     present = [each for each in readings if len(each.times)]
     steps = sorted(step for each in present if np.isfinite(step := usual_step(each.times)))
     if interval is None and not steps:
-        raise InputError(f"{where}: the record has a single epoch, so it has no interval")
+        raise InputError(f"{where}: the record has a single epoch, so it has no interval; give --interval")
     interval = interval or _rounded(steps[len(steps) // 2])
     if steps and steps[0] > _BRIDGE * interval * (1 + _ON_THE_GRID):
         raise InputError(

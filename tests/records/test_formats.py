@@ -9,7 +9,7 @@ import pytest
 from steer.errors import InputError
 from steer.plugin import RecordOptions
 from steer.records.reader import read_records
-from tests.drivers.test_plugins import install  # noqa: F401
+from tests.drivers.conftest import install  # noqa: F401
 from tests.records import writers
 from tests.records.writers import FORMATS, random_record, saved, text
 from tests.sources import samples as utc
@@ -69,7 +69,7 @@ def tempo2(*rows):
 
 def test_tempo2_is_interpolated_over_two_intervals_at_most_and_not_across_a_step(tmp_path):
     rows = [
-        (59000.5, 10),
+        (59000.75, 11),
         (59001.25, 13),
         (59003.25, 21),
         (59005.5, 30),

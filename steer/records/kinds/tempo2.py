@@ -44,7 +44,7 @@ class Tempo2(RecordFormat):
                 continue
             if not _NUMERIC.match(cells[0]):
                 words.append(number)
-            elif line == line.rstrip() and "#" not in line and len(cells) < 3 and is_cut_off(cells, recent):
+            elif not line.endswith("\n") and "#" not in line and len(cells) < 3 and is_cut_off(cells, recent):
                 file.note("the file seems cut off; dropped its unfinished last line", number)
             else:
                 day, value = (to_number(cell) for cell in [*cells, ""][:2])
