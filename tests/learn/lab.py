@@ -39,7 +39,7 @@ CASES = {
 
 
 def replayed(content, phases):
-    record = SimpleNamespace(cycles=np.arange(len(phases)), phases=phases, start_mjd=None)
+    record = SimpleNamespace(cycles=np.arange(len(phases)), phases=phases, start_mjd=None, reference=None)
     return _collect(recorded_run(site_of(content), record))
 
 

@@ -26,7 +26,9 @@ def write_table(path, epochs, phases, published):
 
 
 def hindcast(content, phases, *sources, **utc):
-    record = SimpleNamespace(cycles=np.arange(len(phases)), phases=phases, start_mjd=float(START))
+    record = SimpleNamespace(
+        cycles=np.arange(len(phases)), phases=phases, start_mjd=float(START), reference=None
+    )
     return _collect(recorded_run(site_of(content | {"utc": {"sources": list(sources), **utc}}), record))
 
 
