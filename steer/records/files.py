@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from steer.errors import InputError
-from steer.formats.sheet import MAX_BYTES, counted
+from steer.formats.sheet import MAX_BYTES, check_size, counted
 from steer.plugin import RecordFile, RecordFormat, RecordOptions, Series
 from steer.plugin.discovery import discover
 from steer.records.kinds import GENERAL, SPECIFIC
@@ -59,6 +59,7 @@ def read_files(
         for series in found:
             contents.names[series.name] = None
             by_tags.setdefault(id(series.times), []).append(series)
+        check_size(path, 0, len(by_tags))
         sheets += [_sheet(file, group) for group in by_tags.values()]
     return sheets, contents
 

@@ -119,19 +119,27 @@ def _with_sides(
     def sides(pair: Pair) -> Pair:
         return pair if pair[1] else pairs.get(pair[0], (pair[0], reference or UNNAMED))
 
+    strays: list[Pair] = []
     if pairs and asked is None:
-        if len(groups((folded(plus), folded(minus)) for plus, minus in map(sides, written))) > 1:
+        found = groups((folded(plus), folded(minus)) for plus, minus in map(sides, written))
+        linked = set(next(group for group in found if folded(next(iter(pairs.values()))[0]) in group))
+        strays = [pair for pair in written if folded(sides(pair)[0]) not in linked]
+        if any(name in pairs or against for name, against in strays) or len(strays) >= len(pairs):
             notes.append(
                 f"{where}: took {listed(list(pairs), most=4)} for clocks, since as pairs they would not "
                 "link every clock; to read pairs, name their clocks with --clocks"
             )
-            pairs = {}
+            pairs, strays = {}, []
         else:
             name, (plus, minus) = next(iter(pairs.items()))
             notes.append(
                 f"{where}: took names such as {quoted(name)} for pairs, {quoted(plus)} less {quoted(minus)}; "
                 "if they are clocks, name them with --clocks"
             )
+    if strays:
+        notes.append(f"{where}: left out what no pair links: {listed([name for name, _ in strays])}")
+        # A clock less itself says nothing, and is passed over.
+        pairs |= {name: (name, name) for name, _ in strays}
     return [_renamed(sheet, map(sides, sheet.pairs)) for sheet in sheets]
 
 

@@ -25,6 +25,8 @@ _OFF_NOMINAL = 2e-6
 # In seconds. Readings that move by more from one to the next are not of 1PPS.
 _LARGEST_1PPS_STEP = 1e-3
 _FAR_STEPS = 5.0
+# Fewer steps than this may all be small by chance.
+_ENOUGH_STEPS = 30
 
 
 def known_unit(text: str) -> str | None:
@@ -124,6 +126,7 @@ def _without_zeros(sheet: Sheet, series: Series, notes: list[str]) -> Series:
         return series
     # Coarse readings mostly repeat, and then their resolution is the measure.
     far = _FAR_STEPS * max(float(np.quantile(steps, 0.8)), float(steps[steps > 0].min()))
+    far *= max(_ENOUGH_STEPS / len(steps), 1)
     starts, ends = np.flatnonzero(np.diff(zero, prepend=False, append=False)).reshape(-1, 2).T
     gap = np.ones(len(starts), bool)
     for inside, outside in ((starts, starts - 1), (ends - 1, ends)):

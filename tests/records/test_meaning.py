@@ -77,6 +77,12 @@ def test_a_name_that_the_site_lists_is_a_clock_and_pairs_must_connect(tmp_path):
         read(tmp_path, wide(titles, T, values), clocks=NAMES)
 
 
+def test_a_stray_column_does_not_turn_pairs_into_clocks(tmp_path):
+    titles, values = pairs((1, 0), (2, 0), (3, 0))
+    assert_same(record := read(tmp_path, wide(["T_lab", *titles], T, np.column_stack([T, values]))))
+    assert record.unused == ("T_lab",)
+
+
 def test_the_reference_can_be_named(tmp_path):
     content = wide(NAMES[1:], T, X[:, 1:])
     with pytest.raises(InputError, match=r"no clock 'hm1'.*--reference"):
