@@ -1,4 +1,4 @@
-# Prometheus alert rules, for a scrape job named steer. docs/operations.md says what to do about each.
+# Prometheus alert rules, for a scrape job named steer. `steer status` says what to do about each alarm.
 groups:
   - name: steer
     rules:
