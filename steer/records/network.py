@@ -116,6 +116,12 @@ def _with_sides(
     written = all_pairs(sheets)
     pairs = find_pairs([name for name, against in written if against == UNNAMED], asked)
 
+    if asked is None and (zeros := [name for name in pairs if _is_zero(name, sheets)]):
+        notes.append(
+            f"{where}: took no name for a pair, since {quoted(zeros[0])} is all zeros, as a reference is"
+        )
+        pairs = {}
+
     def sides(pair: Pair) -> Pair:
         return pair if pair[1] else pairs.get(pair[0], (pair[0], reference or UNNAMED))
 
@@ -124,7 +130,9 @@ def _with_sides(
         found = groups((folded(plus), folded(minus)) for plus, minus in map(sides, written))
         linked = set(next(group for group in found if folded(next(iter(pairs.values()))[0]) in group))
         strays = [pair for pair in written if folded(sides(pair)[0]) not in linked]
-        if any(name in pairs or against for name, against in strays) or len(strays) >= len(pairs):
+        # A stray column of zeros is the reference of the others, which are then clocks.
+        apart = (name in pairs or against or _is_zero(name, sheets) for name, against in strays)
+        if any(apart) or len(strays) >= len(pairs):
             notes.append(
                 f"{where}: took {listed(list(pairs), most=4)} for clocks, since as pairs they would not "
                 "link every clock; to read pairs, name their clocks with --clocks"
@@ -141,6 +149,11 @@ def _with_sides(
         # A clock less itself says nothing, and is passed over.
         pairs |= {name: (name, name) for name, _ in strays}
     return [_renamed(sheet, map(sides, sheet.pairs)) for sheet in sheets]
+
+
+def _is_zero(name: str, sheets: list[Sheet]) -> bool:
+    columns = [series.values for sheet in sheets for series in sheet.series if series.name == name]
+    return all((each == 0).any() and not (np.abs(each) > 0).any() for each in columns)
 
 
 def _start(sheet: Sheet) -> float:

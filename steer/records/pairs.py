@@ -12,11 +12,14 @@ _MINUS = re.compile(r"[-\u2212\u2013](?![^(]*\))|[ _](?:minus|vs\.?)[ _]", re.IG
 _NO_SIDE = re.compile(
     r"[\d.]+(?: ?[-\u2212\u2013].*|[ _](?:minus|vs).*)?|phase|data|log|raw", re.IGNORECASE | re.DOTALL
 )
+_BRACKETED = re.compile(r"\[([^\[\]]+)\]|\(((?:[^()]|\([^()]*\))+)\)")
 _LONGEST_NAME = 200
 
 
 def splits(name: str, is_asked: Callable[[str], bool] = lambda name: False) -> list[Pair]:
     """The ways to read `name` as one clock less another."""
+    if bracketed := _BRACKETED.fullmatch(name):
+        name = bracketed[1] or bracketed[2]
     cuts = _MINUS.finditer(name) if len(name) <= _LONGEST_NAME else ()
     found = [(name[: cut.start()].strip(), name[cut.end() :].strip()) for cut in cuts]
     return [

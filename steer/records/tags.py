@@ -33,7 +33,7 @@ def put_in_order(sheets: list[Sheet], interval: float | None, notes: list[str]) 
             f"{kinds[False]} counts seconds and {kinds[True]} has dates, so they cannot be joined"
         )
     first = sheets[0].path
-    if sheets[0].dated:
+    if sheets[0].dated or all(_is_posix(sheet.times) for sheet in sheets):
         sheets = _with_leap_seconds([_without_placeholders(sheet, notes) for sheet in sheets], notes)
     given = [_in_order(sheet, interval, notes) for sheet in sheets if len(sheet.times)]
     if not given:
@@ -45,6 +45,11 @@ def put_in_order(sheets: list[Sheet], interval: float | None, notes: list[str]) 
             break
         starts |= dict.fromkeys(sheet.pairs, sheet.times[0])
     return sorted(given, key=lambda sheet: float(sheet.times[0]))
+
+
+def _is_posix(times: Floats) -> bool:
+    """Seconds that count from 1970 have the leap seconds and placeholders of dates."""
+    return bool(((times > 1e9) & (times < 4e9)).sum() > 0.9 * len(times))
 
 
 def _without_placeholders(sheet: Sheet, notes: list[str]) -> Sheet:
@@ -148,7 +153,9 @@ def mend_tags(times: Floats, expected: float | None, where: Callable[[int], str]
     # The tags at the two ends of a run of odd steps are sound, and those between them are not.
     for first, last in edges.tolist():
         span = times[last] - times[first]
-        count = max(round(span / interval), 1)
+        # A step of under one interval needs no lost row to explain it.
+        lost_none = abs(span / interval - (last - first)) < 1 - tolerance / interval
+        count = last - first if lost_none else max(round(span / interval), 1)
         if abs(span - count * interval) > tolerance:
             shifts[last] = span - count * interval
             stepped.append(last)

@@ -25,6 +25,7 @@ _OFF_NOMINAL = 2e-6
 # In seconds. Readings that move by more from one to the next are not of 1PPS.
 _LARGEST_1PPS_STEP = 1e-3
 _FAR_STEPS = 5.0
+_NINES = [float(f"{'9' * whole}.{'9' * places}") for whole in range(2, 11) for places in range(7)]
 # Fewer steps than this may all be small by chance.
 _ENOUGH_STEPS = 30
 
@@ -51,7 +52,7 @@ def mend_values(where: str, sheets: list[Sheet], nominal: float | None, notes: l
 
 
 def _converted(sheet: Sheet, series: Series, nominal: float | None, notes: list[str]) -> Series:
-    values, unit = series.values, series.unit
+    values, unit = _without_nines(sheet, series, notes), series.unit
     if unit in PER_SECOND:
         values, unit = values if unit == "s" else values / PER_SECOND[unit], "s"
     overflows = np.abs(values) >= (LARGEST_PHASE if unit == "s" else _OVERFLOW_HERTZ)
@@ -66,6 +67,23 @@ def _converted(sheet: Sheet, series: Series, nominal: float | None, notes: list[
     elif unit in _PER_WHOLE:
         values, unit = values / _PER_WHOLE[unit], FRACTIONAL
     return replace(series, values=values, unit=unit)
+
+
+def _without_nines(sheet: Sheet, series: Series, notes: list[str]) -> Floats:
+    """Loggers write -999, 9999.9 or the like for no reading. Only far from all the others is it that."""
+    values, sizes = series.values, np.abs(series.values)
+    if not series.zero_gaps or not (sizes >= _NINES[0]).any() or not (nines := np.isin(sizes, _NINES)).any():
+        return values
+    others = values[~nines & np.isfinite(values) & (values != 0)]
+    if len(others) < 3:
+        return values
+    nines &= np.abs(values - np.median(others)) > _FAR_STEPS * np.ptp(others)
+    if nines.any():
+        notes.append(
+            f"{sheet.where(np.argmax(nines))}: took {counted(nines.sum(), 'value')} such as "
+            f"{values[nines][0]:.12g} as missing: it is far from all other readings"
+        )
+    return np.where(nines, np.nan, values)
 
 
 def _from_hertz(

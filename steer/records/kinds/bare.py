@@ -20,7 +20,7 @@ from steer.formats.header import (
 from steer.formats.sheet import counted, quoted
 from steer.plugin import RecordFile, RecordFormat, Series
 from steer.records.kinds.prose import read_prose
-from steer.records.kinds.table import NO_TIME, chosen_unit, read_rows
+from steer.records.kinds.table import NO_TIME, chosen_unit, read_rows, refuse_scaled
 from steer.records.values import FRACTIONAL, PER_SECOND, known_unit
 
 _SKIP = ("-", "_", "skip")
@@ -49,6 +49,7 @@ class Bare(RecordFormat):
     def read(self, file: RecordFile) -> Iterable[Series]:
         above, first, rows = split_at_numbers(file, whole_rows(file.lines))
         said = read_prose(above)
+        refuse_scaled(file, said)
         header = header_for(file, first, file.columns or said.columns)
         unit = chosen_unit(file, said.unit or _UNIT_BY_EXTENSION.get(file.path.suffix.lower()))
         if not unit and (said.doubtful or file.name.lower().endswith(("_freq", "_frequency"))):

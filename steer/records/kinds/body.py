@@ -48,6 +48,11 @@ class Body:
         filled = [cell for cell in self.sample[position] if not cells.is_missing(cell)]
         return bool(filled) and not any(map(cells.looks_like_number, filled))
 
+    def is_tiny(self, position: int) -> bool:
+        """Whether it starts as phases in seconds do, and no thermometer."""
+        sizes = [abs(cells.to_number(cell) or 0.0) for cell in self.sample[position]]
+        return any(size > 0 for size in sizes) and not any(size > 1e-3 for size in sizes)
+
     def blocks(self, readings: Sequence[int], times: Sequence[int], texts: Sequence[int]) -> Iterator[Block]:
         """`readings` and `times` are columns of numbers, but only the first show the decimal mark."""
         size = max(_SAMPLE_ROWS, _BLOCK_CELLS // len(self._titles))

@@ -12,15 +12,22 @@ from steer.records.values import FRACTIONAL, PER_SECOND, known_unit
 
 _FREQUENCY = re.compile(r"(?:(.*\S)[_. ])?(?:freq|frequency)", re.IGNORECASE | re.DOTALL)
 _NAMELESS = {"", "phase", "value", "values", "reading", "data", "offset", "time error", "phase difference"}
+_NAMELESS |= {"diff", "difference", "delta", "dt", "ti", "tie", "time difference", "time offset"}
 # Any of these words in a title marks something other than a clock.
 _OTHER_THINGS = re.compile(
     r"sigma|std|stdev|stddev|rms|unc|uncert|uncertainty|variance|weight|flags?|status|valid|quality|alarms?|"
-    r"locked|temp|temperature|degrees|degc|celsius|humidity|humid|rh|pressure|voltage|volts?|snr|nsats?|sats"
+    r"locked|temp|temperature|degrees|degc|celsius|humidity|humid|rh|pressure|voltage|volts?|snr|nsats?|sats|"
+    r"stderr|jitter|[ahmt]dev|qual"
 )
+# But for a maker of masers, and a standard.
+_CLOCK_WORDS = re.compile(r"sigma[ _-]?tau|^(?:freq|cs|rb|ref)[ _-]?std", re.IGNORECASE)
+# Only its readings tell a clock from a sensor.
+_EITHER = re.compile(r"(?:temp|rh)[_-]?\d+", re.IGNORECASE)
 # These do only alone, or after another column's name.
 _OTHER_TITLES = {"index", "idx", "row", "sample", "count", "seq", "cycle", "sod", "doy", "year", "lock", "ok"}
+_OTHER_TITLES |= {"err", "error", "errors", "state"}
 _OF_ANOTHER = re.compile(
-    r"(.+)[_. -](?:err|error|sig|sd|u|var|n|count|ok|lock|rate|drift)|(?:u|err|sig)_(.+)"
+    r"(.+)[_. -](?:err|error|sig|std|sd|u|var|n|count|ok|lock|rate|drift)|(?:u|err|sig)_(.+)"
 )
 
 
@@ -31,7 +38,12 @@ class Meaning(NamedTuple):
 
 
 def choose_columns(
-    file: RecordFile, line: int, columns: Mapping[int, Column], wordy: Collection[int], unit: str | None
+    file: RecordFile,
+    line: int,
+    columns: Mapping[int, Column],
+    wordy: Collection[int],
+    unit: str | None,
+    tiny: Collection[int] = (),
 ) -> dict[int, Meaning]:
     """The columns to read, by position. `wordy` ones hold text, and `unit` is for those that state none."""
     asked = {folded(name) for name in file.clocks or ()}
@@ -43,11 +55,12 @@ def choose_columns(
     for at, meaning in meanings.items():
         if meaning.unit not in PER_SECOND and meaning.name in phases:
             continue
+        is_other = _is_other(meaning.name, names) and not (at in tiny and _EITHER.fullmatch(meaning.name))
         if folded(meaning.name) in asked:
             if not meaning.unit:
                 raise file.refusal(f"{quoted(columns[at].title)} is not a phase in a unit of time", line)
             clocks[at] = meaning
-        elif meaning.unit and not (columns[at].time_kind or at in wordy or _is_other(meaning.name, names)):
+        elif meaning.unit and not (columns[at].time_kind or at in wordy or is_other):
             clocks[at] = meaning
     if all(folded(name) in _NAMELESS - asked for name, _ in clocks.values()):
         clocks = _named_by_file(file, clocks, asked)
@@ -94,7 +107,7 @@ def _meaning(column: Column, asked: Collection[str], usual: str | None) -> Meani
 
 
 def _is_other(name: str, names: Collection[str]) -> bool:
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name[:200])
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", _CLOCK_WORDS.sub("", name[:200]))
     if any(_OTHER_THINGS.fullmatch(word.lower()) for word in words) or folded(name) in _OTHER_TITLES:
         return True
     match = _OF_ANOTHER.fullmatch(folded(name)[:200])

@@ -10,15 +10,29 @@ from steer.records.values import FRACTIONAL, known_unit
 _LONGEST_LINE = 300
 _FREQUENCY = re.compile(
     r"\b(?:fractional|relative|normali[sz]ed)[ _-]freq|\bfrequency data\b"
-    r"|\b[d\u03b4]f ?/ ?f|\btype ?[:=] ?freq"
+    r"|\b[d\u03b4]f ?/ ?f|\b(?:type|data|quantity) ?[:=] ?freq|\bhz ?/ ?hz\b"
+)
+# What the readings are not, or were made from; and the log of what was done to a clock.
+_ASIDE = re.compile(
+    r"\b(?:not|from(?: the)?) phases?\b|^.*\b(?:was|were) (?:adjust|chang|correct|steer|stepp|reset|set\b).*",
+    re.MULTILINE,
+)
+_FACTOR = re.compile(
+    r"\b(?:phases?|values?|offsets?|differences?|frequenc(?:y|ies))\W{0,3}(?:are )?"
+    r"(?:x|\u00d7|\* ?|times|in(?: units of| parts in)?) ?"
+    r"\d[\d.]*(?:e[-+]?\d+|\^[-+]?\d+| ?[munpf]s\b(?! (?:interval|step|bin)))"
+    r"|\bphases? in (?:cycles|rad|deg)\w*"
 )
 _PHASE = re.compile(
     r"\bphases?\b(?![ -](?:noise|lock|comparator|meter|detector|stepper))"
     r"|\btime differences?\b"
 )
+# A unit with a number after it is a setting's, as in "time offset (ns): 12".
+_IN = r"(?: are| is)?(?: given)?(?:,? in |,? ?[(\[]|, | ?/ ?)(?=([\w/]+)\b(?![)\]]? ?[:=] ?[-+.\d]))"
+_PHASE_UNIT = re.compile(rf"\bphases?{_IN}")
 _UNIT = re.compile(
-    r"\b(?:phases?|values?|data|readings?|differences?|frequenc(?:y|ies))(?: are| is|,)?(?: given)?"
-    r"(?: in | ?[(\[])([\w/]+)|\bunits? ?(?:[:=]|is|are) ?([\w/]+)"
+    r"\b(?:phases?|values?|data|readings?|differences?|(?:clock|time|phase) (?:offset|error)s?"
+    rf"|frequenc(?:y|ies)){_IN}|(?<!time )\bunits? ?(?:[:=]|is|are) ?([\w/]+)"
 )
 _DURATION = r"(\d+(?:\.\d*)?(?:e[-+]?\d\d?)?) ?([a-z]+)\b"
 _INTERVAL = re.compile(
@@ -38,13 +52,17 @@ class Said:
     interval: float | None = None
     gate: float | None = None
     columns: tuple[str, ...] = ()
+    scaled: str | None = None
+    """Words that put the readings in a unit of their own, such as 0.1 ns."""
 
 
 def read_prose(lines: Iterable[str]) -> Said:
     plain = [" ".join(line.split()) for line in lines if len(line) <= _LONGEST_LINE]
-    text = "\n".join(plain).lower()
+    text = _ASIDE.sub("", "\n".join(plain).lower())
     frequency, phase = _FREQUENCY.search(text), _PHASE.search(text)
     units = {unit for match in _UNIT.findall(text) if (unit := known_unit("".join(match)))}
+    if len(units) > 1:
+        units = {unit for match in _PHASE_UNIT.findall(text) if (unit := known_unit(match))} or units
     if frequency and not phase:
         unit = next(iter(units & {"ppm", "ppb"}), FRACTIONAL)
     else:
@@ -54,7 +72,8 @@ def read_prose(lines: Iterable[str]) -> Said:
     doubtful = not unit and bool(
         frequency or re.search(r"(?<!and )(?<!& )\bfrequenc(?!y (?:standard|lab))", text)
     )
-    return Said(unit, doubtful, _duration(_INTERVAL, text), _duration(_GATE, text), columns)
+    scaled = factor[0] if (factor := _FACTOR.search(text)) else None
+    return Said(unit, doubtful, _duration(_INTERVAL, text), _duration(_GATE, text), columns, scaled)
 
 
 def _duration(pattern: re.Pattern[str], text: str) -> float | None:

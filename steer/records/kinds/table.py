@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from steer.formats.header import MAX_COLUMNS, Column, Header, Lines, find_header, parse_title, whole_rows
-from steer.formats.sheet import Floats, Integers, check_size
+from steer.formats.sheet import Floats, Integers, check_size, quoted
 from steer.plugin import RecordFile, RecordFormat, Series
 from steer.records.kinds.body import Body
 from steer.records.kinds.columns import Meaning, choose_columns
-from steer.records.kinds.prose import read_prose
+from steer.records.kinds.prose import Said, read_prose
 from steer.records.kinds.time_column import TimeColumn
 from steer.records.values import FRACTIONAL, PER_SECOND, known_unit
 
@@ -46,9 +46,19 @@ class Table(RecordFormat):
             file.note(
                 "the title speaks of frequency; took the readings for phase, which --quantity overrules"
             )
+        if not any(each.unit for each in header.columns[1:]):
+            refuse_scaled(file, said)
         if file.columns:
             file.note("the header names the columns, so --columns was not used", header.line)
         return read_rows(file, header, below, unit)
+
+
+def refuse_scaled(file: RecordFile, said: Said) -> None:
+    if said.scaled and not file.options.unit:
+        raise file.refusal(
+            f"the title says {quoted(said.scaled)}, which is no unit that can be read; convert the readings, "
+            "and give their unit with --unit"
+        )
 
 
 def chosen_unit(file: RecordFile, said: str | None) -> str | None:
@@ -70,9 +80,11 @@ def read_rows(
     time_numbers, time_texts = (time.numbers, time.texts) if time else ([], [])
     others = {at: each for at, each in enumerate(header.columns) if at not in (*time_numbers, *time_texts)}
     if long := _long_form(file, body, others):
-        channel, readings = long[:1], long[1:]
+        units = [at for at, each in others.items() if each.name.lower() in ("unit", "units")]
+        channel, readings = [long[0], *units[:1]], long[1:]
     else:
-        chosen = choose_columns(file, header.line, others, set(filter(body.is_wordy, others)), unit)
+        wordy, tiny = set(filter(body.is_wordy, others)), set(filter(body.is_tiny, others))
+        chosen = choose_columns(file, header.line, others, wordy, unit, tiny)
         channel, readings = [], list(chosen)
 
     # These grow in place, where a list of blocks would be held twice over while it is joined.
@@ -85,8 +97,9 @@ def read_rows(
             time.add(block)
         for at, column in columns.items():
             column.frombytes(block.numbers[at].tobytes())
-        for at in channel:
-            codes.extend(channels.setdefault(name.strip(), len(channels)) for name in block.texts[at])
+        if channel:
+            names = map(_with_unit, *(block.texts[at] for at in channel))
+            codes.extend(channels.setdefault(name, len(channels)) for name in names)
         if len(channels) > MAX_COLUMNS:
             raise file.refusal(f"more than the limit of {MAX_COLUMNS:,} names in one file")
     row_lines = np.frombuffer(numbers, np.int64)
@@ -112,6 +125,12 @@ def read_rows(
     ).items():
         rows = rows_of[number]
         yield _series(meaning, times[rows], values[rows], dated, row_lines[rows])
+
+
+def _with_unit(name: str, unit: str = "") -> str:
+    """A row's channel, as a column would be titled."""
+    name, unit = name.strip(), unit.strip()
+    return f"{name} [{unit}]" if name and unit else name
 
 
 def _long_form(file: RecordFile, body: Body, columns: dict[int, Column]) -> list[int]:

@@ -19,7 +19,11 @@ _DAY = 86400.0
 # 1900 to 2132: wide enough for any record, and for a spreadsheet's count of days too.
 _PLAUSIBLE_DAYS = (15020, 100000)
 _RECENT_DAYS = (40000, 80000)
-_SECOND_OF_DAY = re.compile(r"(?:utc)?(?:sod|s|secs?|seconds?|sec(?:ond)?s?(?:of)?day)(?:utc)?")
+_PACKED = ("hhmmss", "sttime")
+_TIME_OF_DAY = re.compile(
+    r"(?:utc)?(?:sod|s|secs?|seconds?|sec(?:ond)?s?(?:of)?day|t|time|hhmmss|sttime)(?:utc)?"
+)
+_CLOCK_FACE = re.compile(r"\s*([01]?\d|2[0-3]):([0-5]\d)(?::([0-6]\d(?:\.\d*)?))?Z?\s*", re.ASCII)
 # In seconds. Any other step this short is a round number of seconds only if it is in days.
 _FAST_INTERVALS = np.array([0.001, 0.002, 0.004, 0.005, 0.01, 0.02, 0.025, 0.04, 0.05, 0.0625])
 
@@ -38,12 +42,28 @@ class TimeColumn:
         """The positions of the columns that it takes as text, and as numbers."""
         if is_date and re.match(r"\s*\d\d?:\d\d", after):
             self.texts.append(header.time + 1)
-        self._second_of_day = None
-        if (is_date or self._kind == "mjd") and looks_like_number(after):
-            title = re.sub(r"[\W_]", "", header.columns[header.time + 1].name.lower())
-            if _SECOND_OF_DAY.fullmatch(title) and title not in map(str.lower, file.clocks or ()):
-                self.numbers.append(header.time + 1)
-                self._second_of_day = header.time + 1
+        self._time_of_day: str | None = None
+        """The title of a second column that places a row within its day."""
+        asked = [name.lower() for name in file.clocks or ()]
+        for at, (column, cell) in enumerate(zip(header.columns, first_row, strict=False)):
+            title = re.sub(r"[\W_]", "", column.name.lower())
+            if at == header.time or len(self.texts) > 1 or column.name.lower() in asked:
+                continue
+            if not is_date and self._kind != "mjd":
+                if column.time_kind == "mjd" and looks_like_number(cell):
+                    self.numbers.append(at)
+                    break
+            elif not is_date and _CLOCK_FACE.fullmatch(cell):
+                self.texts.append(at)
+                self._time_of_day = "hh:mm:ss"
+                break
+            elif looks_like_number(cell) and (
+                title == "sod" or (at == header.time + 1 and _TIME_OF_DAY.fullmatch(title))
+            ):
+                self.numbers.append(at)
+                self._time_of_day = title
+                break
+        self._faces: list[float] = []
         self._dates = DateReader(file.path) if is_date else None
         self._parts: dict[int, list[Floats]] = {position: [] for position in self.numbers}
 
@@ -55,23 +75,51 @@ class TimeColumn:
             self._dates.extend(
                 [*map(" ".join, zip(first, *second, strict=True))] if second else first, block.lines
             )
+        elif self.texts:
+            for face in map(_CLOCK_FACE.fullmatch, block.texts[self.texts[0]]):
+                self._faces.append(
+                    3600 * int(face[1]) + 60 * int(face[2]) + float(face[3] or 0) if face else np.nan
+                )
 
     def seconds(self, lines: Integers) -> tuple[Floats, bool]:
         """The times, and whether they are dates."""
         columns = [np.concatenate(parts) for parts in self._parts.values()]
-        for column in columns:
+        columns += [np.array(self._faces)] if self._faces else []
+        for column in columns if self._time_of_day not in (None, "t", "time") else columns[:1]:
             if len(bad := np.flatnonzero(~(np.abs(column) < 1e20))):
                 raise self._file.refusal("the row has no usable time", lines[bad[0]])
         if self._dates:
             times = self._dates.times()
+        elif self._kind != "mjd" and columns[1:] and (dates := self._dated(*columns)) is not None:
+            return dates, True
         elif self._kind == "mjd" or self._counts_days(columns[0], lines):
             times = self._from_mjd(columns[0], lines)
         else:
             return columns[0] * (self._column.seconds or 1.0), False
         # After a date that has its own time of day, the second of the day only repeats that.
-        if self._second_of_day is not None and (times % _DAY == 0).mean() > 0.9:
-            times = times + columns[-1]
+        if self._time_of_day and (times % _DAY == 0).mean() > 0.9:
+            within = columns[-1]
+            if self._time_of_day in _PACKED:
+                within = 3600 * (within // 10000) + 60 * (within // 100 % 100) + within % 100
+            if self._time_of_day not in ("t", "time") or self._fill_days(within):
+                times = times + within
         return times, True
+
+    @staticmethod
+    def _fill_days(seconds: Floats) -> bool:
+        """Whether these count from midnight, and not from the record's start, nor in hours."""
+        return bool(seconds.min() >= 0 and 24 < seconds.max() < _DAY + 1)
+
+    def _dated(self, numbers: Floats, days: Floats) -> Floats | None:
+        """Seconds are the exact count, and a column of MJDs beside them dates them, if the two agree."""
+        if not ((days >= _PLAUSIBLE_DAYS[0]) & (days < PLACEHOLDER_MJDS[1])).all():
+            return None
+        seconds, dates = numbers * (self._column.seconds or 1.0), (days - mjd_from_unix(0)) * _DAY
+        if (days % 1 == 0).all() and self._fill_days(seconds) and usual_step(seconds) < _DAY:
+            return np.asarray(dates + seconds)
+        start = round(float(np.median(dates - seconds)), 3)
+        agree = np.quantile(np.abs(dates - seconds - start), 0.9) < 0.25 * usual_step(seconds)
+        return seconds + start if agree else None
 
     def _from_mjd(self, numbers: Floats, lines: Integers) -> Floats:
         days = (numbers >= _PLAUSIBLE_DAYS[0]) & (numbers < PLACEHOLDER_MJDS[1])
