@@ -104,18 +104,17 @@ class Reader:
         self.printed.append(result.stdout)
 
     def start(self, words):
-        name, environment = words[0], dict(os.environ)
+        name = words[0]
         if name == "web":
-            # The page's port may be taken. It runs in real time, or its drawing would stop the clock.
+            # The page's port may be taken. Nothing sleeps after this, since that would wait for its plots.
             words[words.index("--port") + 1] = "0"
-            environment["PYTHONPATH"] = str(ROOT)
         command = [sys.executable, "-m", "steer", *words]
-        process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment)
+        process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
         self.running[name] = self.stack.enter_context(process)
         self.stack.callback(process.kill)
         if name == "emulate":
             until(lambda: process.poll() is not None or Path("emulated.yaml").exists())
-        else:
+        elif name == "run":
             self.wait(1)
         assert process.poll() is None
 
