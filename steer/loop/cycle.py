@@ -1,6 +1,7 @@
 """The one loop. It knows a rack and a recorder, and nothing of which command started it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -145,7 +146,10 @@ class Loop(Assembly):
                 commanded.revoke()
         for source in self.inputs:
             if source.active:
-                self.scale.move(source.propose(self.estimator.view(self.steering)))
+                move = source.propose(self.estimator.view(self.steering))
+                # A tie undoes the balance in every cycle, and two totals that cancel would only mislead.
+                undone = move.cause is Cause.BALANCE and self.origin.tied
+                self.scale.move(replace(move, cause=Cause.ALIGNMENT) if undone else move)
 
     def _follow_utc(self, frame: Frame, news: News) -> None:
         for follower in self.followers:

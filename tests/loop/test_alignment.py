@@ -136,3 +136,9 @@ def test_the_offset_in_status_is_the_one_that_the_scale_has(by):
     status = bench.run(600).status
     assert status["scale_offset"] == 2e-11 == pytest.approx(status["moves"]["offset"]["frequency"], abs=1e-20)
     assert np.diff(bench.outputs[[-201, -1], 2]) / 200 == pytest.approx(2e-11, rel=0.05, abs=0)
+
+
+def test_while_the_scale_is_tied_nothing_is_booked_to_the_balance():
+    site = three(control={"weights": "balanced", "horizon": "1h", "align_to": "hm1"})
+    moves = Bench(site, observe=True).run(200).status["moves"]
+    assert not any(moves["balance"].values()) and moves["alignment"]["phase"]
