@@ -11,6 +11,7 @@ import pytest
 
 from steer.loop.cycle import Loop
 from steer.loop.design import Design
+from steer.loop.lessons import design_after
 from steer.loop.parts import restore
 from steer.plugin import Scenario
 from steer.service.store import database, migrate, state
@@ -49,6 +50,20 @@ def test_there_is_a_sample_of_every_format():
     assert [path.name for path in sorted(FIXTURES.glob("format-*"))] == [
         f"format-{number + 1}" for number in range(database.FORMAT)
     ]
+
+
+def test_what_was_learnt_and_the_values_of_utc_open_whole(tmp_path):
+    folder, content, last = copied(FIXTURES / "learning-and-utc-2", tmp_path)
+    site = site_of(content)
+    with closing(Store(folder, site, print)) as store:
+        restore(loop := Loop(design_after(site, store.snapshot)), store.snapshot)
+    assert loop.describe_noise() == last["noise"] and last["noise"]["clocks"]["a"]["state"] == "learnt"
+    utc = loop.describe_utc(last["mjd"])
+    assert utc["sources"] == last["utc"]["sources"] and utc["sources"][0]["set_aside"] == 1
+    for key in ("phase", "frequency", "uncertainty", "offset"):
+        assert utc[key] == pytest.approx(last["utc"][key], rel=1e-9, abs=0), key
+    assert invoke("export", "--state", folder, "--out", tmp_path / "out", "--no-report").exit_code == 0
+    assert read_table(tmp_path / "out" / "cycles.csv")["utc.offset"][-1] == last["utc"]["offset"]
 
 
 @each_format
