@@ -144,6 +144,15 @@ def test_a_link_that_fails_as_the_offset_should_end_is_retried_and_the_phase_tak
 
 
 @on_the_clock
+@pytest.mark.parametrize("at", [12, 50, 90])
+def test_a_step_in_the_readings_is_not_taken_for_a_gain(tmp_path, at):
+    with Live(tmp_path, rack(faults=[{"at": at, "kind": "phase-jump", "clock": "b", "size": 3e-8}])) as live:
+        result, found, away = check(live)
+        assert_as_before(live, away)
+    assert result.exit_code == 0 and abs(found["test"]["gain"] - 1) < 0.04
+
+
+@on_the_clock
 def test_readings_that_stop_leave_the_output_where_it_was(tmp_path):
     with Live(tmp_path, rack(faults=[{"at": 90, "kind": "missing", "measurement": 1}])) as live:
         _, found, away = check(live)

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from steer.units import format_phase
 # A gain is wrong if it is this far from 1, and so many standard uncertainties more.
 _ALLOWED, _SIGMAS = 0.05, 4.0
 _MOST_MISSING = 10
+# Readings that scatter by this many times their declared noise may hold a jump, or a comparator's restart.
+_DISTURBED = 3.0
 
 
 def try_actuators(
@@ -58,6 +61,14 @@ def _plan(
     return plan
 
 
+class _Result(NamedTuple):
+    gain: float
+    uncertainty: float
+    commanded: float
+    scatter: float
+    """Of the readings about the fit, in units of their declared noise."""
+
+
 class _Trials:
     def __init__(self, plan: Plan, name: str, finding: Finding, signals: Interruptions) -> None:
         self._plan, self._finding, self._signals = plan, finding, signals
@@ -66,12 +77,14 @@ class _Trials:
         assert isinstance(actuator, Actuator)
         self._nudge = Nudge(actuator, finding["offset"], float(site.tolerances[plan.clock]), signals)
         self._measurement = site.measurements[plan.row]
+        self._scatter = 1.0
+        """What has proved usual."""
 
     def run(self) -> None:
         plan, move = self._plan, self._plan.move / GROWTH**2
         try:
-            while result := self._trial(move):
-                gain, uncertainty, commanded = result
+            while result := self._undisturbed_trial(move):
+                gain, uncertainty, commanded, _ = result
                 # No further than was announced, at the least gain that this trial allows.
                 larger = min(GROWTH * move, plan.move / max(abs(gain) - 3 * uncertainty, 1.0))
                 if larger < 2 * move:
@@ -84,8 +97,19 @@ class _Trials:
             seen = f"{format_phase(self._nudge.phase)} of commanded phase is left in the output"
             self._finding["problems"].append(advice(seen, "take it out by hand, or let the service slew it"))
 
-    def _trial(self, move: float) -> tuple[float, float, float] | None:
-        """The gain, its uncertainty, and the phase that was commanded. None if it is interrupted."""
+    def _undisturbed_trial(self, move: float) -> _Result | None:
+        """A step in the readings would pass for a gain. It does not come again, as their own noise does."""
+        first = self._trial(move)
+        if not first or first.scatter <= _DISTURBED * self._scatter:
+            return first
+        if not (second := self._trial(move)):
+            return None
+        better = min(first, second, key=lambda result: result.scatter)
+        self._scatter = max(better.scatter, 1.0)
+        return better
+
+    def _trial(self, move: float) -> _Result | None:
+        """None if it is interrupted."""
         rows = self._readings()
         try:
             if not self._signals.count:
@@ -100,7 +124,10 @@ class _Trials:
         # Pulses repeat every second.
         readings -= np.round(readings - readings[0])
         sign = self._plan.site.layout.pairs[self._plan.row, self._plan.clock]
-        return *self._plan.fit(times, sign * readings, commanded), float(np.ptp(commanded))
+        gain, uncertainty = self._plan.fit(times, sign * readings, commanded)
+        least = self._plan.fit(times, np.zeros(len(times)), commanded)[1]
+        scatter = uncertainty / least if math.isfinite(least) else 1.0
+        return _Result(gain, uncertainty, float(np.ptp(commanded)), scatter)
 
     def _readings(self) -> list[tuple[float, float, float]]:
         """Each with its time and the phase commanded. The first may hold an offset's end, and is dropped."""
