@@ -141,8 +141,11 @@ def test_a_log_file_is_followed_through_rotation(tmp_path, rotation):
     with contextlib.closing(driver):
         try:
             driver.connect()
+            before = driver.average([None], time.monotonic(), math.inf)[0]
             while (earliest := written[0]) < 30:
                 assert driver.read([None])[0] >= max(earliest, 1)
+            # The program may have begun a new measurement, though no line was a second late.
+            assert driver.average([None], time.monotonic(), math.inf)[0].origin != before.origin
         finally:
             stop.set()
             writer.join()

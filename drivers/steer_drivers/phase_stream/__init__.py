@@ -31,10 +31,10 @@ class PhaseStream(Comparator):
 
     def __init__(self, options: Any, transport: Transport | None = None) -> None:
         super().__init__(options)
-        if options.resource.startswith(FILE):
-            transport = transport or LogFile(options.resource.removeprefix(FILE))
-        self.carrier_period = 1 / options.carrier if options.carrier else 0.0
         self._stream = Stream(options)
+        if options.resource.startswith(FILE):
+            transport = transport or LogFile(options.resource.removeprefix(FILE), self._stream.doubt)
+        self.carrier_period = 1 / options.carrier if options.carrier else 0.0
         self._listener = Listener(transport or VisaTransport(options), self._stream.take)
         self._patience = options.timeout + max(options.gap or 0.0, 2 / options.rate)
 

@@ -5,6 +5,7 @@ import glob
 import os
 import stat
 import time
+from collections.abc import Callable
 
 from steer.plugin import InstrumentError
 
@@ -17,8 +18,9 @@ class LogFile:
 
     serial = addressed = False
 
-    def __init__(self, pattern: str) -> None:
-        self._pattern = pattern
+    def __init__(self, pattern: str, opened: Callable[[], None] = lambda: None) -> None:
+        """`opened` is called whenever it begins on a file, and so after each rotation."""
+        self._pattern, self._opened = pattern, opened
         self._descriptor: int | None = None
         self._position, self._next_look = 0, 0.0
         self._partial = b""
@@ -32,6 +34,7 @@ class LogFile:
                 f"no file matches {self._pattern}", "check the path, and that the comparator's program logs"
             )
         self.close()
+        self._opened()
         try:
             self._descriptor = os.open(path, os.O_RDONLY)
             self._position, self._partial = os.fstat(self._descriptor).st_size, b""

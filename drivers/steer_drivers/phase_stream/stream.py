@@ -53,6 +53,10 @@ class Stream:
         self.refused = ""
         """The last line that was not used, and why."""
 
+    def doubt(self) -> None:
+        """The lines from here on may have another constant, however soon they come."""
+        self._origin += 1
+
     def take(self, data: bytes, arrival: float) -> None:
         *lines, rest = re.split(rb"[\r\n]", self._fragment + data)
         self._fragment = rest[: _LONGEST_LINE + 1]
