@@ -76,6 +76,11 @@ def stability_notes(summary: dict[str, Any], kinds: Sequence[str] = KINDS) -> It
             "Each free-running clock is corrected for its own weight in the scale. An output less the scale "
             "shows how well it follows, and not how stable it is."
         )
+    if summary.get("averaged"):
+        yield (
+            "A comparator's readings are averages, which smooths the clocks' own noise: at one cycle "
+            "they look up to a third better than they are."
+        )
     if "floor" in marks:
         reach = {
             name: max(tau for tau, mark in zip(hdev["tau"], each, strict=True) if mark == "floor")

@@ -27,6 +27,8 @@ class Basis:
     """True, and so free of any counter's noise."""
     reading_covariance: Array | None = None
     """Of the phases that one cycle's readings give, by the declared noise."""
+    averaged: bool = False
+    """Some readings are means over their cycle, as a phase comparator's are."""
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ def summarise(digest: Digest, design: Design | None) -> dict[str, Any]:
         "errors": dict(zip(names, _plain(last.phase[0] - last.scale[0]), strict=True)),
         "events": dict(digest.event_counts),
         "noisy": dict(digest.noisy),
+        "averaged": digest.basis.averaged,
         "left_out": {
             "jumps": dict(editor.jumps),
             "outliers": dict(editor.outliers),

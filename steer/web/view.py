@@ -34,12 +34,15 @@ class View:
         }
         if not np.isfinite(rows.extras.get("utc", np.nan)).any():
             del self.figures["utc"]
-        if not (digest.deviations().values > 0).any():
+        # A lone clock's only curve is the rounding of its commands, which would pass for its stability.
+        if len(span.clocks) == 1 or not (digest.deviations().values > 0).any():
             del self.figures["stability"]
         summary = summarise(digest, None)
         if self.thinned:
             # Few of them fall on these rows, and the older ones are no longer counted.
             summary["left_out"]["outliers"] = {}
+            # The mean over one cycle is as good as an instant here.
+            summary["averaged"] = False
         self.notes = list(overview.stability_notes(summary, _DEVIATIONS))
         self.tables = [overview.deviation_table(summary, kind, span.clocks) for kind in _DEVIATIONS]
         self._images: dict[tuple[str, str], bytes] = {}

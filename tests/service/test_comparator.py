@@ -20,6 +20,8 @@ def test_three_masers_lock_and_ride_through_restarts_of_the_comparator(tmp_path)
             live.emulation.laboratory.next_pulse()
         status = live.start().after(15)
         truth, events = live.truth, kinds(live.events())
+        exported = invoke("export", "--state", live.state, "--out", tmp_path / "out", "--no-report")
+    assert "readings are averages" in exported.stdout
     assert events.count("constant-renewed") == 2 and all(each["in_use"] for each in status["clocks"].values())
     assert events.index("founded") < events.index("holdover")
     assert not {"suspect", "phase-jump", "frequency-jump", "restarted", "admitted"} & set(events)

@@ -225,3 +225,12 @@ def test_utc_less_utc_k_has_the_bipms_sign_and_learnt_noise_is_shown(tmp_path):
     assert all(words in text_of(response) for words in ("change the scale's frequency", "sigma1", "flicker"))
     assert "month/wide/utc" in plots(response.text)[0]
     assert client.get(plots(response.text)[0]).data.startswith(PNG)
+
+
+def test_a_lone_clock_has_no_plot_of_stability(tmp_path):
+    source = {"kind": "table", "files": "link.csv", "clock": "a", "sigma": 1e-9}
+    stepper = {"driver": "srs-prs10", "resource": "ASRL/dev/null::INSTR"}
+    with Lab(tmp_path, masers("a", utc={"sources": [source]}, instruments={"stepper0": stepper})) as lab:
+        lab.run(20).order("offset", 1.2345e-13).run(40).order("offset", -3e-13).run(40)
+        shown = " ".join(plots(client_of(tmp_path).get("/").text))
+    assert "steering" in shown and "stability" not in shown

@@ -78,7 +78,8 @@ def stored_run(connection: sqlite3.Connection, start: Bound, end: Bound, last: f
 
 
 def stored_basis(site: dict[str, Any], clocks: list[str]) -> Basis:
-    return Basis(live=True, reading_covariance=_reading_covariance(site, clocks))
+    covariance = _reading_covariance(site, clocks)
+    return Basis(live=True, reading_covariance=covariance, averaged=site.get("averaged", False))
 
 
 def dates(connection: sqlite3.Connection) -> list[float]:

@@ -83,6 +83,7 @@ class History:
                     "clocks": site.clocks,
                     "measurements": [[each.plus, each.minus] for each in site.measurements],
                     "extras": extras,
+                    "averaged": any(site.layout.comparators),
                     "file": site.file.model_dump(mode="json", exclude_unset=True),
                 }
             )
