@@ -52,7 +52,7 @@ class UnpacedRack(SimulatedBank):
     def __init__(self, site, folder):
         super().__init__(site.layout, site.scenario(), math.inf)
         self.pacer, self.health, self.latency = Pacer(1, False, 0.0), Health(), None
-        self._folder, self._count = folder, 0
+        self._folder, self._count, self.sightings = folder, 0, {}
 
     def due_in(self):
         return 0.0

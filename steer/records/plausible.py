@@ -26,9 +26,23 @@ def implausible(record: Record) -> dict[str, str]:
         read = np.isfinite(column)
         if read.sum() > 3 and column[read].any():
             verdicts[name] = _verdict(record.cycles[read] * record.interval, column[read])
+    still = [name for name, why in verdicts.items() if why is _STILL]
+    if len(still) == 1 and None in verdicts.values() and _nearly_the_reference(record, still[0]):
+        verdicts[still[0]] = None
     # If none is plausible and some are wild, the unit is in doubt, which the fit says itself.
     in_other_units = None not in verdicts.values()
     return {name: why for name, why in verdicts.items() if why and not (why is _WILD and in_other_units)}
+
+
+def _nearly_the_reference(record: Record, name: str) -> bool:
+    """As the heaviest clock of a scale is. Unlike an uncertainty or a setting, it wanders or changes sign."""
+    if not np.nan_to_num(record.phases[:_SAMPLE]).any(axis=0).all():
+        return False
+    column = record.phases[:_SAMPLE, record.clocks.index(name)]
+    column = column[np.isfinite(column)]
+    if len(column) < 4 or np.mean(np.diff(column) != 0) < 0.5:
+        return False
+    return bool(column.min() < 0 < column.max() or np.diff(column).std() < column.std() / 2)
 
 
 def _verdict(times: Floats, phases: Floats) -> str | None:

@@ -1,5 +1,7 @@
 """Less usual ways to write a time, a title, a name or a gap. Each must give the phases that were written."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from steer.errors import InputError
 from tests.records.samples import read
 from tests.records.test_meaning import NAMES, T, X, assert_same, notes
 from tests.records.writers import wide
+from tests.support import invoke
 
 DAYS, SECONDS = np.divmod(60378 * 86400 + 80000 + T.astype(int), 86400)
 FACES = [f"{s // 3600:02}:{s // 60 % 60:02}:{s % 60:02}" for s in SECONDS]
@@ -109,3 +112,19 @@ def test_nines_are_missing_unless_the_readings_pass_through_them(tmp_path, nines
     record = read(tmp_path, wide(["a [ns]", "b [ns]"], T, values))
     assert np.argwhere(np.isnan(record.phases)).tolist() == [[30, 0], [31, 0], [32, 0]]
     assert "3 values" in notes(record)
+
+
+@pytest.mark.parametrize("kind", ["heaviest", "tied", "uncertainty", "setting"])
+def test_a_clock_that_nearly_is_the_reference_is_kept_but_another_still_column_is_not(tmp_path, kind):
+    noise = np.random.default_rng(0).standard_normal((3000, 4))
+    others = 8e-11 * noise[:, :3].cumsum(axis=0)
+    column = {
+        "heaviest": 4e-9 - 1e-4 * others.sum(axis=1),
+        "tied": 1e-13 * noise[:, 3],
+        "uncertainty": 2e-11 + 1e-13 * noise[:, 3],
+        "setting": 1e-13 * (np.arange(3000) // 500 - 2),
+    }[kind]
+    table = np.column_stack([100 * np.arange(3000), column, others])
+    np.savetxt(tmp_path / "log.csv", table, delimiter=",", header="t,a,b,c,d", comments="")
+    fitted = json.loads(invoke("fit", tmp_path / "log.csv", "--json").stdout)
+    assert ("a" in fitted["clocks"]) == (kind in ("heaviest", "tied"))
