@@ -26,6 +26,8 @@ KILLS, CYCLES = 200, 1_000_000
 def kills(folder):
     """At the paper's interval and gamma. Half of the kills aim at the milliseconds of a cycle's work."""
     content, moments = small_rack(interval=1, control={"gamma": 0.1}), random.Random(1)
+    for instrument in content["instruments"].values():
+        del instrument["timeout"]  # the tests' is too short for pulses that come once a second
     with Live(folder, content) as live:
         laboratory = live.emulation.laboratory
         live.start().after(40)
