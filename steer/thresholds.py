@@ -154,8 +154,6 @@ CHANGES_TO_TRIP = 3
 """Once is a power cut and twice an operator; three times is another controller."""
 SLIGHT_CHANGE = 0.1
 """A doubt under this share of a clock's noise adds under 1 % to its variance, and is ignored."""
-CALIBRATION_SIGMAS = 4.0
-"""A first reading behind an actuator corrects its books only if it shows more than its own noise."""
 WARNING_SHARE = 0.8
 """Of `max_correction`, which leaves time to act before the trip."""
 LIMIT_CHATTER = 5

@@ -18,7 +18,7 @@ from steer.scale.account import Cause
 from steer.scale.inputs.balanced import Balancer
 from steer.scale.inputs.blend import Blender
 from steer.scale.inputs.offset import Offset
-from steer.scale.inputs.view import Commanded, Input
+from steer.scale.inputs.view import Input
 from steer.scale.scale import Scale
 from steer.screen.downtime import Downtime
 from steer.site.schema import Utc
@@ -71,7 +71,6 @@ class Assembly:
 
         self.offset = Offset(bounds[Cause.OFFSET][1], self._runs_free)
         balancers = _balancers(design, self.filter)
-        self.commanded: list[Commanded] = [self.offset]
         self.learners = [Learner(site, design.model, log)] if site.learns else []
         self.followers = [self._follower(site.file.utc, bounds[Cause.UTC][1])] if site.file.utc else []
         self.inputs: list[Input] = [*balancers.values(), estimator.repair, self.offset, self.origin]

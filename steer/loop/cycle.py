@@ -142,8 +142,7 @@ class Loop(Assembly):
     def _move_scale(self) -> None:
         if self.origin.overrules:
             self.scale.revoke_commanded(Cause.ALIGNMENT if self.origin.tied else Cause.FOUNDING)
-            for commanded in self.commanded:
-                commanded.revoke()
+            self.offset.revoke()
         for source in self.inputs:
             if source.active:
                 move = source.propose(self.estimator.view(self.steering))

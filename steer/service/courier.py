@@ -1,6 +1,5 @@
 """What brings the values of UTC to the service. A process of its own reads the files, so no cycle waits."""
 
-import os
 import pickle
 import queue
 import subprocess
@@ -9,6 +8,7 @@ import threading
 from collections.abc import Mapping
 
 from steer.plugin import Frame
+from steer.service.worker import start_worker
 from steer.site.resolved import Site
 from steer.sources.shelf import Shelf
 from steer.sources.source import Value
@@ -74,12 +74,8 @@ class _Reader:
             self._closed.wait(_RETRY)
 
     def _read(self) -> None:
-        command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
-        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
         # In a session of its own, so that Ctrl-C stops only the service, which then ends it.
-        with subprocess.Popen(
-            command, stdin=pipe, stdout=pipe, env=environment, start_new_session=True
-        ) as process:
+        with start_worker(__name__, own_session=True) as process:
             assert process.stdin and process.stdout
             self._processes = [process]
             process.stdin.write(pickle.dumps(self._sources))

@@ -1,6 +1,5 @@
 """The loop's studies, in a process of their own. A thread would hold Python's lock and delay the cycles."""
 
-import os
 import pickle
 import subprocess
 import sys
@@ -9,6 +8,7 @@ from collections.abc import Callable
 
 from steer.loop.cycle import Loop
 from steer.loop.lessons import Failure, Lesson, prepare
+from steer.service.worker import start_worker
 
 
 class Tutor:
@@ -31,9 +31,7 @@ class Tutor:
     def _study(self, loop: Loop, task: bytes) -> None:
         lesson: Lesson | Failure
         try:
-            command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
-            environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-            with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, env=environment) as process:
+            with start_worker(__name__, stderr=subprocess.PIPE) as process:
                 self._processes = [process]
                 answer, complaint = process.communicate(task)
             if process.returncode:

@@ -9,7 +9,7 @@ import numpy as np
 from steer import thresholds
 from steer.core.arrays import Array
 from steer.core.saved import Part
-from steer.core.states import COURSE, FREQUENCY, PHASE
+from steer.core.states import COURSE, PHASE
 from steer.events import EventLog
 from steer.scale.account import Account, Cause, Move
 from steer.scale.inputs.view import View
@@ -93,7 +93,7 @@ class Follower:
 
     def row(self) -> list[float]:
         """For `columns`, with NaN for what is unknown."""
-        offset, forecasts = float(self._account.totals()[FREQUENCY, Cause.UTC]), self._estimate.forecasts
+        offset, forecasts = self._offset(), self._estimate.forecasts
         if not forecasts:
             return [math.nan, math.nan, offset, math.nan][: len(self.columns)]
         row = [float((error := self._error())[PHASE]), forecasts[0].sigma(self._log.t), offset]
@@ -104,10 +104,11 @@ class Follower:
         described: dict[str, Any] = {"mode": "advise" if self.advising else "steer", "reason": self._reason()}
         described |= dict.fromkeys([*COURSE, *_SIGMAS, "advice"])
         for forecast in self._estimate.forecasts:
-            known = [*self._error().tolist(), *forecast.sigmas(self._log.t), self._law.advice(self._error())]
+            error = self._error()
+            known = [*error.tolist(), *forecast.sigmas(self._log.t), self._law.advice(error)]
             described |= zip([*COURSE, *_SIGMAS, "advice"], known, strict=True)
         sources = [self._describe_source(number, mjd) for number in range(len(self._sources))]
-        return described | {"offset": self.row()[2], "sources": sources}
+        return described | {"offset": self._offset(), "sources": sources}
 
     def alarms(self, mjd: float | None) -> Iterator[str]:
         silence = self._estimate.silence
@@ -133,6 +134,9 @@ class Follower:
             "noise_factor": float(np.sqrt(estimate.factors[FIRST_SOURCE + number])),
             **dict(zip(("used", "set_aside", "unchecked"), estimate.counts[number].tolist(), strict=True)),
         }
+
+    def _offset(self) -> float:
+        return self._account.frequency((Cause.UTC,))
 
     def _error(self) -> Array:
         """The scale's phase, frequency and drift, less UTC's."""

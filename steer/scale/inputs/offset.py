@@ -21,6 +21,7 @@ class Offset:
         self.target = target
 
     def revoke(self) -> None:
+        """The scale has lost the frequency that this gave it. Give it again once the scale runs free."""
         self.in_force = 0.0
 
     def propose(self, view: View) -> Move:

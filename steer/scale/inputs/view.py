@@ -33,10 +33,3 @@ class Input(Protocol):
         """It has something to do in this cycle."""
 
     def propose(self, view: View) -> Move: ...
-
-
-class Commanded(Input, Protocol):
-    """The input of one of the `COMMANDED` causes."""
-
-    def revoke(self) -> None:
-        """The scale has lost the frequency that this gave it. Give it again once the scale runs free."""
